@@ -1,0 +1,7 @@
+//! Exact inference for recursive probabilistic programs.
+
+mod number;
+mod report;
+mod value;
+
+pub use report::{Diagnostic, Error, ErrorKind, Position, Result};

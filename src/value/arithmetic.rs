@@ -1,0 +1,218 @@
+//! Arithmetic. It is done in integers and doubles, and the exact result rides along for when it is used as a weight.
+
+use std::cmp::Ordering;
+
+use dashu_base::{Abs, BitTest};
+use dashu_ratio::RBig;
+
+use super::store::Content;
+use super::{Exactness, Fault, Op, Origin, Store, Value, View};
+
+/// How far the platform's `exp`, `ln` and `powf` are trusted, relatively.
+const LIBRARY_ERROR: f64 = 4.0 * f64::EPSILON;
+
+impl Store {
+    /// Applies a numeric operation; a unary one takes its argument twice.
+    #[inline]
+    pub(super) fn arithmetic(&mut self, op: Op, left: Value, right: Value) -> Result<Value, Fault> {
+        if let (Content::Int(a), Content::Int(b)) = (self.content(left), self.content(right))
+            && let Some(result) = on_integers(op, a, b)
+        {
+            return result.map(|integer| self.int(integer)).ok_or(fault_of(op, left, right, b == 0));
+        }
+        self.general_arithmetic(op, left, right)
+    }
+
+    fn general_arithmetic(&mut self, op: Op, left: Value, right: Value) -> Result<Value, Fault> {
+        if self.origin(left).or(self.origin(right)).is_some() {
+            if matches!(op, Op::FloorDivide | Op::Modulo) {
+                self.refuse_steering(left).and(self.refuse_steering(right))?;
+            }
+            let plain = self.arithmetic(op, self.untracked(left), self.untracked(right))?;
+            return Ok(self.tracked(plain, Origin::Derived(op, left, right)));
+        }
+        let number = |value| self.as_f64(value).ok_or(Fault::Expected(op, "a number", value));
+        let (a, b) = (number(left)?, number(right)?);
+        let double = on_doubles(op, a, b);
+        if !double.is_finite() {
+            return Err(fault_of(op, left, right, b == 0.0));
+        }
+        Ok(match op {
+            Op::FloorDivide => self.real(double),
+            Op::Min => {
+                if a <= b {
+                    left
+                } else {
+                    right
+                }
+            }
+            Op::Max => {
+                if a >= b {
+                    left
+                } else {
+                    right
+                }
+            }
+            Op::Modulo => {
+                let quotient = self.real(on_doubles(Op::FloorDivide, a, b).clamp(f64::MIN, f64::MAX));
+                let taken = exactly(Op::Multiply, &self.exactness(quotient), &self.exactness(right));
+                // The quotient of the doubles can be one off that of the fractions, and then the double stands.
+                match exactly(Op::Subtract, &self.exactness(left), &taken) {
+                    exact if (exact.doubles().0 - double).abs() <= 1e-9 * double.abs() => self.computed(double, exact),
+                    _ => self.real(double),
+                }
+            }
+            _ => self.computed(double, exactly(op, &self.exactness(left), &self.exactness(right))),
+        })
+    }
+
+    #[inline]
+    pub(super) fn compare_numbers(&self, op: Op, left: Value, right: Value) -> Result<Ordering, Fault> {
+        self.refuse_steering(left).and(self.refuse_steering(right))?;
+        let culprit = || if self.as_f64(left).is_none() { left } else { right };
+        numeric_order(self.view(left), self.view(right)).ok_or_else(|| Fault::Expected(op, "a number", culprit()))
+    }
+
+    /// The derivatives of a numeric operation in its two arguments.
+    pub fn partials(&self, op: Op, left: Value, right: Value) -> (f64, f64) {
+        let (a, b) = (self.nearest(left).to_f64(), self.nearest(right).to_f64());
+        match op {
+            Op::Add => (1.0, 1.0),
+            Op::Subtract => (1.0, -1.0),
+            Op::Multiply => (b, a),
+            Op::Divide => (1.0 / b, -a / (b * b)),
+            Op::Negate => (-1.0, 0.0),
+            Op::Abs => (a.signum(), 0.0),
+            Op::Exp => (a.exp(), 0.0),
+            Op::Log => (1.0 / a, 0.0),
+            Op::Sqrt => (0.5 / a.sqrt(), 0.0),
+            Op::Pow => {
+                (if b == 0.0 { 0.0 } else { b * a.powf(b - 1.0) }, if a > 0.0 { a.powf(b) * a.ln() } else { 0.0 })
+            }
+            Op::Min if a <= b => (1.0, 0.0),
+            Op::Max if a >= b => (1.0, 0.0),
+            Op::Min | Op::Max => (0.0, 1.0),
+            _ => (0.0, 0.0),
+        }
+    }
+}
+
+pub(super) fn numeric_order(left: View<'_>, right: View<'_>) -> Option<Ordering> {
+    // A double here is fractional or beyond the integers, so rounding the integer cannot change the order.
+    let mixed =
+        |a: i64, b: f64| if (a as f64) <= b && b != i64::MIN as f64 { Ordering::Less } else { Ordering::Greater };
+    match (left, right) {
+        (View::Int(a), View::Int(b)) => Some(a.cmp(&b)),
+        (View::Real(a), View::Real(b)) => a.partial_cmp(&b),
+        (View::Int(a), View::Real(b)) => Some(mixed(a, b)),
+        (View::Real(a), View::Int(b)) => Some(mixed(b, a).reverse()),
+        _ => None,
+    }
+}
+
+fn fault_of(op: Op, left: Value, right: Value, right_is_zero: bool) -> Fault {
+    match op {
+        Op::Divide | Op::FloorDivide | Op::Modulo if right_is_zero => Fault::DivisionByZero(op, left),
+        _ => Fault::OutOfRange(op, left, right),
+    }
+}
+
+/// `None` where the result is no integer, and `Some(None)` where there is no result.
+#[inline]
+fn on_integers(op: Op, a: i64, b: i64) -> Option<Option<i64>> {
+    let rounds_down = |remainder: i64| remainder != 0 && (remainder < 0) != (b < 0);
+    Some(match op {
+        Op::Add => a.checked_add(b),
+        Op::Subtract => a.checked_sub(b),
+        Op::Multiply => a.checked_mul(b),
+        Op::Divide if b == 0 || a.wrapping_rem(b) == 0 => a.checked_div(b),
+        Op::FloorDivide => a.checked_div(b).map(|quotient| quotient - i64::from(rounds_down(a % b))),
+        Op::Modulo => (b != 0).then(|| a.wrapping_rem(b)).map(|rest| if rounds_down(rest) { rest + b } else { rest }),
+        Op::Negate => a.checked_neg(),
+        Op::Abs => a.checked_abs(),
+        Op::Min => Some(a.min(b)),
+        Op::Max => Some(a.max(b)),
+        // Any large exponent does as well as another of its parity: it overflows unless the base is 0 or ±1.
+        Op::Pow if b >= 0 => a.checked_pow(b.min(64 + b % 2) as u32),
+        _ => return None,
+    })
+}
+
+fn on_doubles(op: Op, a: f64, b: f64) -> f64 {
+    match op {
+        Op::Add => a + b,
+        Op::Subtract => a - b,
+        Op::Multiply => a * b,
+        Op::Divide => a / b,
+        Op::FloorDivide => ((a - on_doubles(Op::Modulo, a, b)) / b).round(),
+        Op::Modulo => match a % b {
+            rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+            rest => rest,
+        },
+        Op::Negate => -a,
+        Op::Abs => a.abs(),
+        Op::Min => a.min(b),
+        Op::Max => a.max(b),
+        Op::Exp => a.exp(),
+        Op::Log => a.ln(),
+        Op::Sqrt => a.sqrt(),
+        Op::Pow => a.powf(b),
+        _ => f64::NAN,
+    }
+}
+
+fn exactly(op: Op, left: &Exactness, right: &Exactness) -> Exactness {
+    if let (Exactness::Fraction(a), Exactness::Fraction(b)) = (left, right)
+        && let Some(fraction) = on_fractions(op, a, b)
+    {
+        return Exactness::Fraction(fraction);
+    }
+    let (low, high) = on_intervals(op, left.doubles(), right.doubles());
+    Exactness::Between(low.into(), high.into())
+}
+
+fn on_fractions(op: Op, a: &RBig, b: &RBig) -> Option<RBig> {
+    Some(match op {
+        Op::Add => a + b,
+        Op::Subtract => a - b,
+        Op::Multiply => a * b,
+        Op::Divide if !b.is_zero() => a / b,
+        Op::Negate => -a,
+        Op::Abs => a.clone().abs(),
+        Op::Exp if a.is_zero() => RBig::ONE,
+        Op::Log if a.is_one() => RBig::ZERO,
+        Op::Sqrt => {
+            let root = RBig::simplest_from_f64(a.to_f64().value().sqrt())?;
+            Some(root).filter(|root| root * root == *a)?
+        }
+        Op::Pow if b.is_int() && !(a.is_zero() && *b < RBig::ZERO) => {
+            let exponent = isize::try_from(b.numerator()).ok()?;
+            let size = a.numerator().bit_len() + a.denominator().bit_len();
+            let power = fraction_power(a, Some(exponent.unsigned_abs()).filter(|n| n.saturating_mul(size) < 1 << 16)?);
+            if exponent < 0 { RBig::ONE / power } else { power }
+        }
+        _ => return None,
+    })
+}
+
+pub(super) fn fraction_power(base: &RBig, exponent: usize) -> RBig {
+    RBig::from_parts(base.numerator().pow(exponent), base.denominator().pow(exponent))
+}
+
+/// Each operation is monotone in each argument between its poles, so its extremes are at the corners or at zero.
+fn on_intervals(op: Op, a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
+    let zero_or_end = |(low, high): (f64, f64)| [low, high, 0f64.clamp(low, high)];
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    for (x, y) in zero_or_end(a).into_iter().flat_map(|x| zero_or_end(b).map(|y| (x, y))) {
+        let corner = on_doubles(op, x, y);
+        (low, high) = (low.min(corner), high.max(corner));
+    }
+    match op {
+        _ if low > high || (op == Op::Divide && b.0 <= 0.0 && 0.0 <= b.1) => (f64::NEG_INFINITY, f64::INFINITY),
+        Op::Negate | Op::Abs => (low, high),
+        Op::Exp | Op::Log | Op::Pow => {
+            ((low - low.abs() * LIBRARY_ERROR).next_down(), (high + high.abs() * LIBRARY_ERROR).next_up())
+        }
+        _ => (low.next_down(), high.next_up()),
+    }
+}

@@ -1,0 +1,207 @@
+//! Numbers, and the exact weight that each of them spells.
+
+use dashu_base::BitTest;
+use dashu_int::{IBig, UBig};
+use dashu_ratio::RBig;
+
+use super::store::Content;
+use super::{Origin, Store, Value, View};
+use crate::number::Wide;
+
+/// A fraction with more bits than this is kept as an enclosure, so that a loop over doubles stays finite.
+const MOST_BITS: usize = 8192;
+/// Every decimal of at most this many digits is the shortest text of its double.
+const SAFE_DIGITS: usize = 15;
+
+/// What a double means as a weight, where that is not its shortest decimal.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Meaning {
+    Fraction(RBig),
+    /// The bits of two doubles that enclose it.
+    Between(u64, u64),
+}
+
+/// All that is known of a weight.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Exactness {
+    Fraction(RBig),
+    Between(Wide, Wide),
+}
+
+/// The fraction that a decimal such as `-1.5e-3` spells, unless it is absurdly long.
+fn spelt_fraction(text: &str) -> Option<RBig> {
+    let (digits, power) = match text.split_once(['e', 'E']) {
+        Some((digits, power)) => (digits, i64::from(power.parse::<i32>().ok()?)),
+        None => (text, 0),
+    };
+    let (whole, decimals) = digits.split_once('.').unwrap_or((digits, ""));
+    let power = power - decimals.len() as i64;
+    if power.unsigned_abs() as usize + digits.len() > 100_000 {
+        return None;
+    }
+    let significand: IBig = format!("{whole}{decimals}").parse().ok()?;
+    let scale = UBig::from(10u8).pow(power.unsigned_abs() as usize);
+    Some(if power < 0 { RBig::from_parts(significand, scale) } else { RBig::from(significand * scale) })
+}
+
+fn shortest_fraction(double: f64) -> RBig {
+    spelt_fraction(ryu::Buffer::new().format_finite(double)).expect("a finite double prints as a short decimal")
+}
+
+fn significant_digits(text: &str) -> impl Iterator<Item = u8> + '_ {
+    let digits = text.split(['e', 'E']).next().unwrap_or(text);
+    digits.trim_matches(['+', '-', '0', '.']).bytes().filter(u8::is_ascii_digit)
+}
+
+fn whole(double: f64) -> Option<i64> {
+    (double.fract() == 0.0 && (i64::MIN as f64..i64::MAX as f64).contains(&double)).then_some(double as i64)
+}
+
+impl Store {
+    #[inline]
+    pub fn int(&mut self, integer: i64) -> Value {
+        Value::inline(integer).unwrap_or_else(|| self.intern(Content::Int(integer)))
+    }
+
+    /// A finite double that arrived without text. A whole one is the integer.
+    pub fn real(&mut self, double: f64) -> Value {
+        match whole(double) {
+            Some(integer) => self.int(integer),
+            None => self.intern(Content::Real(double.to_bits(), None)),
+        }
+    }
+
+    /// The number that `text` spells, if it is a decimal whose double is finite.
+    pub fn decimal(&mut self, text: &str) -> Option<Value> {
+        if let Ok(integer) = text.parse() {
+            return Some(self.int(integer));
+        }
+        let double = text.parse().ok().filter(|double: &f64| double.is_finite())?;
+        let is_shortest = match significant_digits(text).count() {
+            0 => true,
+            _ if !double.is_normal() || double.abs() >= 1e15 => false,
+            ..=SAFE_DIGITS => true,
+            _ => significant_digits(text).eq(significant_digits(ryu::Buffer::new().format_finite(double))),
+        };
+        Some(if is_shortest { self.real(double) } else { self.spelling(double, spelt_fraction(text)?) })
+    }
+
+    /// The number `double`, which weighs `fraction`.
+    fn spelling(&mut self, double: f64, fraction: RBig) -> Value {
+        if fraction == whole(double).map_or_else(|| shortest_fraction(double), RBig::from) {
+            return self.real(double);
+        }
+        self.intern(Content::Real(double.to_bits(), Some(&Meaning::Fraction(fraction))))
+    }
+
+    /// The result of arithmetic: the number `double`, whose true value is as `exactness` says.
+    pub(super) fn computed(&mut self, double: f64, exactness: Exactness) -> Value {
+        let (low, high) = match exactness {
+            Exactness::Fraction(exact) if exact.numerator().bit_len() + exact.denominator().bit_len() <= MOST_BITS => {
+                return self.spelling(double, exact);
+            }
+            other => other.doubles(),
+        };
+        self.intern(Content::Real(double.to_bits(), Some(&Meaning::Between(low.to_bits(), high.to_bits()))))
+    }
+
+    /// `number`, remembering where it came from.
+    pub fn tracked(&mut self, number: Value, origin: Origin) -> Value {
+        self.intern(Content::Tracked(self.untracked(number), origin))
+    }
+
+    pub(super) fn untracked(&self, number: Value) -> Value {
+        match self.content(number) {
+            Content::Tracked(plain, _) => plain,
+            _ => number,
+        }
+    }
+
+    pub fn origin(&self, number: Value) -> Option<Origin> {
+        match self.content(number) {
+            Content::Tracked(_, origin) => Some(origin),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn as_int(&self, value: Value) -> Option<i64> {
+        match self.view(value) {
+            View::Int(integer) => Some(integer),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn as_f64(&self, value: Value) -> Option<f64> {
+        match self.view(value) {
+            View::Int(integer) => Some(integer as f64),
+            View::Real(double) => Some(double),
+            _ => None,
+        }
+    }
+
+    /// What a number weighs, rounded once.
+    #[inline]
+    pub fn nearest(&self, number: Value) -> Wide {
+        match self.content(number) {
+            Content::Int(integer) => Wide::from(integer as f64),
+            Content::Real(_, Some(Meaning::Fraction(fraction))) => Wide::from_fraction(fraction),
+            Content::Real(bits, None) if !f64::from_bits(bits).is_normal() => {
+                Wide::from_fraction(&shortest_fraction(f64::from_bits(bits)))
+            }
+            Content::Real(bits, _) => Wide::from(f64::from_bits(bits)),
+            Content::Tracked(plain, _) => self.nearest(plain),
+            _ => Wide::ZERO,
+        }
+    }
+
+    /// What a number weighs, as exactly as is known.
+    pub fn exactness(&self, number: Value) -> Exactness {
+        match self.content(self.untracked(number)) {
+            Content::Int(integer) => Exactness::Fraction(integer.into()),
+            Content::Real(bits, None) => Exactness::Fraction(shortest_fraction(f64::from_bits(bits))),
+            Content::Real(_, Some(Meaning::Fraction(fraction))) => Exactness::Fraction(fraction.clone()),
+            Content::Real(_, Some(&Meaning::Between(low, high))) => {
+                Exactness::Between(f64::from_bits(low).into(), f64::from_bits(high).into())
+            }
+            _ => Exactness::Fraction(RBig::ZERO),
+        }
+    }
+
+    /// Two numbers around what a number weighs, without the cost of finding its fraction.
+    pub fn enclosure(&self, number: Value) -> (Wide, Wide) {
+        let nearest = self.nearest(number);
+        match self.content(self.untracked(number)) {
+            Content::Int(integer) if integer.unsigned_abs() <= 1 << 53 => (nearest, nearest),
+            Content::Real(_, Some(Meaning::Between(..))) => self.exactness(number).enclosure(),
+            _ => (nearest.next_down(), nearest.next_up()),
+        }
+    }
+}
+
+impl Exactness {
+    pub fn enclosure(&self) -> (Wide, Wide) {
+        match self {
+            Exactness::Fraction(fraction) => {
+                let nearest = Wide::from_fraction(fraction);
+                if fraction.is_int() && fraction.numerator().bit_len() <= 53 {
+                    (nearest, nearest)
+                } else {
+                    (nearest.next_down(), nearest.next_up())
+                }
+            }
+            Exactness::Between(low, high) => (*low, *high),
+        }
+    }
+
+    /// The same enclosure in doubles.
+    pub(super) fn doubles(&self) -> (f64, f64) {
+        let (low, high) = self.enclosure();
+        let (below, above) = (low.to_f64(), high.to_f64());
+        (
+            if Wide::from(below) > low { below.next_down() } else { below },
+            if Wide::from(above) < high { above.next_up() } else { above },
+        )
+    }
+}

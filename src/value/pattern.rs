@@ -1,0 +1,88 @@
+//! Matching a value against a pattern.
+
+use super::{Fault, Store, Tag, Value, View};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Pattern {
+    Any,
+    /// Binds the value. Bindings come out from left to right.
+    Bind,
+    Literal(Value),
+    Cons(Box<[Pattern; 2]>),
+    /// A list of just this length.
+    List(Vec<Pattern>),
+    /// A constructor's first part is its name, as a literal.
+    Node(Tag, Vec<Pattern>),
+}
+
+impl Pattern {
+    /// Whether `value` matches. What it binds is pushed onto `bound`, and must be discarded if it does not.
+    pub fn matches(&self, store: &Store, value: Value, bound: &mut impl Extend<Value>) -> Result<bool, Fault> {
+        let mut all = |patterns: &[Pattern], values: &mut dyn Iterator<Item = Value>| {
+            for (pattern, value) in patterns.iter().zip(values) {
+                if !pattern.matches(store, value, bound)? {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        };
+        match self {
+            Pattern::Any => Ok(true),
+            Pattern::Bind => {
+                bound.extend([value]);
+                Ok(true)
+            }
+            Pattern::Literal(literal) => store.equal(*literal, value),
+            Pattern::Cons(parts) => match store.view(value) {
+                View::Cons(head, tail) => all(&parts[..], &mut [head, tail].into_iter()),
+                _ => Ok(false),
+            },
+            Pattern::List(items) if store.list_length(value) == Some(items.len()) => {
+                all(items, &mut store.items(value))
+            }
+            Pattern::List(_) => Ok(false),
+            Pattern::Node(tag, patterns) => match store.view(value) {
+                View::Node(found, parts) if found == *tag && parts.len() == patterns.len() => {
+                    all(patterns, &mut parts.iter().copied())
+                }
+                _ => Ok(false),
+            },
+        }
+    }
+
+    pub fn children(&self) -> &[Pattern] {
+        match self {
+            Pattern::Cons(parts) => &parts[..],
+            Pattern::List(parts) | Pattern::Node(_, parts) => parts,
+            _ => &[],
+        }
+    }
+
+    pub fn binding_count(&self) -> usize {
+        usize::from(*self == Pattern::Bind) + self.children().iter().map(Pattern::binding_count).sum::<usize>()
+    }
+
+    pub fn matches_all(&self) -> bool {
+        matches!(self, Pattern::Any | Pattern::Bind)
+    }
+
+    /// Whether this matches every value that `other` does.
+    pub fn covers(&self, other: &Pattern) -> bool {
+        let pairwise = |a: &[Pattern], b: &[Pattern]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.covers(b));
+        match (self, other) {
+            (Pattern::Any | Pattern::Bind, _) => true,
+            (Pattern::Literal(a), Pattern::Literal(b)) => a == b,
+            (Pattern::Cons(a), Pattern::Cons(b)) => pairwise(&a[..], &b[..]),
+            (Pattern::Cons(parts), Pattern::List(items)) => items
+                .split_first()
+                .is_some_and(|(first, rest)| parts[0].covers(first) && parts[1].covers(&Pattern::list(rest.to_vec()))),
+            (Pattern::List(a), Pattern::List(b)) => pairwise(a, b),
+            (Pattern::Node(tag, a), Pattern::Node(other_tag, b)) => tag == other_tag && pairwise(a, b),
+            _ => false,
+        }
+    }
+
+    pub fn list(items: Vec<Pattern>) -> Pattern {
+        if items.is_empty() { Pattern::Literal(Value::NIL) } else { Pattern::List(items) }
+    }
+}

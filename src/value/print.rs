@@ -1,0 +1,98 @@
+//! Values as the language writes them.
+
+use std::fmt::Write;
+
+use super::{Op, Store, Tag, Value, View};
+
+/// How much of a value a message shows, in bytes.
+const BRIEF: usize = 72;
+
+pub(crate) fn is_symbol_start(c: char) -> bool {
+    c.is_uppercase()
+}
+
+pub(crate) fn is_name_start(c: char) -> bool {
+    c == '_' || (c.is_alphabetic() && !c.is_uppercase())
+}
+
+/// Letters and digits of any script, with the marks that combine with them.
+pub(crate) fn is_name_part(c: char) -> bool {
+    c == '\'' || c.is_alphanumeric() || unicode_ident::is_xid_continue(c)
+}
+
+enum Piece {
+    Value(Value),
+    Text(&'static str),
+    /// What is left of a list after its first item.
+    Rest(Value),
+}
+
+impl Store {
+    pub fn print(&self, value: Value) -> String {
+        self.print_up_to(value, usize::MAX)
+    }
+
+    /// The start of a value, for a message.
+    pub fn brief(&self, value: Value) -> String {
+        let text = self.print_up_to(value, 4 * BRIEF);
+        match text.char_indices().nth(BRIEF) {
+            Some((cut, _)) => format!("{}…", &text[..cut]),
+            None => text,
+        }
+    }
+
+    /// Stops soon after `limit` bytes. It keeps its own stack, because values nest without bound.
+    pub fn print_up_to(&self, value: Value, limit: usize) -> String {
+        let (mut out, mut pending) = (String::new(), vec![Piece::Value(value)]);
+        while let Some(piece) = pending.pop().filter(|_| out.len() <= limit) {
+            match piece {
+                Piece::Text(text) => out.push_str(text),
+                Piece::Value(value) => self.print_outermost(value, &mut out, &mut pending),
+                Piece::Rest(list) => match self.view(list) {
+                    View::Cons(head, tail) => {
+                        pending.extend([Piece::Rest(tail), Piece::Value(head), Piece::Text(", ")])
+                    }
+                    _ => out.push(']'),
+                },
+            }
+        }
+        out
+    }
+
+    fn print_outermost(&self, value: Value, out: &mut String, pending: &mut Vec<Piece>) {
+        match self.view(value) {
+            View::Unit => out.push_str("unit"),
+            View::Nil => out.push_str("[]"),
+            View::Bool(truth) => _ = write!(out, "{truth}"),
+            View::Int(integer) => _ = write!(out, "{integer}"),
+            View::Real(double) if (1e-5..1e16).contains(&double.abs()) => _ = write!(out, "{double}"),
+            View::Real(double) => _ = write!(out, "{double:e}"),
+            View::Str(text) if text.starts_with(is_symbol_start) && text.chars().all(is_name_part) => {
+                out.push_str(text)
+            }
+            View::Str(text) => _ = write!(out, "{}", serde_json::Value::from(text)),
+            View::Cons(head, tail) => {
+                out.push('[');
+                pending.extend([Piece::Rest(tail), Piece::Value(head)]);
+            }
+            View::Node(tag, _) => {
+                let mut parts = self.parts_in_order(value);
+                match tag {
+                    Tag::Inl => out.push_str("inl"),
+                    Tag::Inr => out.push_str("inr"),
+                    Tag::Distribution(family) => out.push_str(Op::Distribution(family).name()),
+                    Tag::Constructor => self.print_outermost(parts.remove(0), out, pending),
+                    Tag::Tuple | Tag::Map => {}
+                }
+                out.push(if tag == Tag::Map { '{' } else { '(' });
+                pending.push(Piece::Text(if tag == Tag::Map { "}" } else { ")" }));
+                for (index, &part) in parts.iter().enumerate().rev() {
+                    pending.push(Piece::Value(part));
+                    if index > 0 {
+                        pending.push(Piece::Text(if tag == Tag::Map && index % 2 == 1 { ": " } else { ", " }));
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,314 @@
+//! The arena that interns values.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+use smallvec::SmallVec;
+
+use super::number::Meaning;
+use super::{Family, Op, Value};
+
+/// What a compound value's parts mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Tag {
+    Tuple,
+    Inl,
+    Inr,
+    /// The name, then the arguments.
+    Constructor,
+    /// Keys and entries in turn, in the order of the keys' canonical ids.
+    Map,
+    /// The parameters.
+    Distribution(Family),
+}
+
+/// Where a number came from, for a gradient to flow back to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// The number with this index among those of the inputs.
+    Input(u32),
+    /// An operation on numbers; a unary one has its argument twice.
+    Derived(Op, Value, Value),
+}
+
+/// The outermost layer of a value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum View<'a> {
+    Unit,
+    Bool(bool),
+    Int(i64),
+    Real(f64),
+    Str(&'a str),
+    Nil,
+    Cons(Value, Value),
+    Node(Tag, &'a [Value]),
+}
+
+/// A value by its content, as it is looked up.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Content<'a> {
+    Atom(Value),
+    Int(i64),
+    /// A double's bits, and what it means as a weight if that is not its shortest decimal.
+    Real(u64, Option<&'a Meaning>),
+    Tracked(Value, Origin),
+    Str(&'a str),
+    Cons(Value, Value),
+    Node(Tag, &'a [Value]),
+}
+
+#[derive(Clone, Copy)]
+enum Body {
+    Atom,
+    Int(i64),
+    Real(u64),
+    Annotated(u32),
+    Tracked(u32),
+    Str {
+        start: u32,
+        length: u32,
+    },
+    /// `run` counts the following cells whose ids fall by one each, which makes indexing a jump.
+    Cons {
+        head: Value,
+        tail: Value,
+        length: u32,
+        run: u32,
+    },
+    Node {
+        tag: Tag,
+        start: u32,
+        length: u32,
+    },
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    body: Body,
+    canonical: Value,
+    /// Whether it is a number that can weigh, or a list or map of such.
+    weighs: bool,
+    /// Whether a tracked number is somewhere inside.
+    tracked: bool,
+}
+
+/// Interned values. A store can be laid over a frozen one, so that a run leaves nothing behind in the model.
+#[derive(Default)]
+pub(crate) struct Store {
+    base: Option<Arc<Store>>,
+    /// The id of this layer's first cell.
+    offset: u32,
+    cells: Vec<Cell>,
+    /// Each id with half of its hash, so that growing the table reads no cells.
+    table: HashTable<(u32, Value)>,
+    parts: Vec<Value>,
+    text: String,
+    annotated: Vec<(u64, Meaning)>,
+    tracked: Vec<(Value, Origin)>,
+}
+
+fn spread(half: u32) -> u64 {
+    u64::from(half).wrapping_mul(0x9e37_79b9_0000_0001)
+}
+
+impl Store {
+    pub fn new() -> Store {
+        let atom = |canonical| Cell { body: Body::Atom, canonical, weighs: canonical == Value::NIL, tracked: false };
+        Store { cells: [Value::UNIT, Value::FALSE, Value::TRUE, Value::NIL].map(atom).into(), ..Store::default() }
+    }
+
+    pub fn over(base: &Arc<Store>) -> Store {
+        Store { offset: base.next_id().0, base: Some(Arc::clone(base)), ..Store::default() }
+    }
+
+    fn next_id(&self) -> Value {
+        Value(self.offset + self.cells.len() as u32)
+    }
+
+    #[inline]
+    fn locate(&self, value: Value) -> (&Store, &Cell) {
+        let mut layer = self;
+        while let (true, Some(base)) = (value.0 < layer.offset, &layer.base) {
+            layer = base;
+        }
+        (layer, &layer.cells[(value.0 - layer.offset) as usize])
+    }
+
+    #[inline]
+    pub(super) fn content(&self, value: Value) -> Content<'_> {
+        if let Some(integer) = value.as_inline() {
+            return Content::Int(integer);
+        }
+        let (layer, cell) = self.locate(value);
+        match cell.body {
+            Body::Atom => Content::Atom(value),
+            Body::Int(integer) => Content::Int(integer),
+            Body::Real(bits) => Content::Real(bits, None),
+            Body::Annotated(at) => Content::Real(layer.annotated[at as usize].0, Some(&layer.annotated[at as usize].1)),
+            Body::Tracked(at) => Content::Tracked(layer.tracked[at as usize].0, layer.tracked[at as usize].1),
+            Body::Str { start, length } => Content::Str(&layer.text[start as usize..][..length as usize]),
+            Body::Cons { head, tail, .. } => Content::Cons(head, tail),
+            Body::Node { tag, start, length } => Content::Node(tag, &layer.parts[start as usize..][..length as usize]),
+        }
+    }
+
+    #[inline]
+    pub fn view(&self, mut value: Value) -> View<'_> {
+        loop {
+            return match self.content(value) {
+                Content::Atom(Value::UNIT) => View::Unit,
+                Content::Atom(Value::NIL) => View::Nil,
+                Content::Atom(atom) => View::Bool(atom == Value::TRUE),
+                Content::Int(integer) => View::Int(integer),
+                Content::Real(bits, None) => View::Real(f64::from_bits(bits)),
+                Content::Real(..) | Content::Tracked(..) => {
+                    value = self.canonical(value);
+                    continue;
+                }
+                Content::Str(text) => View::Str(text),
+                Content::Cons(head, tail) => View::Cons(head, tail),
+                Content::Node(tag, parts) => View::Node(tag, parts),
+            };
+        }
+    }
+
+    /// The same value without what its numbers remember.
+    #[inline]
+    pub fn canonical(&self, value: Value) -> Value {
+        if value.as_inline().is_some() { value } else { self.locate(value).1.canonical }
+    }
+
+    /// Whether a number that a gradient is wanted for is somewhere inside.
+    #[inline]
+    pub fn is_tracked(&self, value: Value) -> bool {
+        value.as_inline().is_none() && self.locate(value).1.tracked
+    }
+
+    /// Whether this is a list or a map whose entries are all numbers that are not negative.
+    pub(super) fn is_weight_table(&self, value: Value) -> bool {
+        self.as_f64(value).is_none() && self.locate(value).1.weighs
+    }
+
+    /// Whether this is a number that is not negative.
+    pub(super) fn is_weight(&self, value: Value) -> bool {
+        self.as_f64(value).is_some_and(|x| x >= 0.0)
+    }
+
+    pub fn list_length(&self, list: Value) -> Option<usize> {
+        match (list, list.as_inline()) {
+            (Value::NIL, _) => Some(0),
+            (_, Some(_)) => None,
+            _ => match self.locate(list).1.body {
+                Body::Cons { length, .. } => Some(length as usize),
+                _ => None,
+            },
+        }
+    }
+
+    pub fn list_item(&self, mut list: Value, index: usize) -> Option<Value> {
+        let mut index = u32::try_from(index).ok().filter(|_| list.as_inline().is_none())?;
+        loop {
+            let Body::Cons { head, tail, run, .. } = self.locate(list).1.body else { return None };
+            (list, index) = match index.min(run) {
+                _ if index == 0 => return Some(head),
+                0 => (tail, index - 1),
+                jump => (Value(list.0 - jump), index - jump),
+            };
+        }
+    }
+
+    pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
+        let half = FixedState::default().hash_one(content) as u32;
+        // A layer can hold only what is made of its own values and those below it.
+        let newest_part = match content {
+            Content::Cons(head, tail) => {
+                if head.as_inline().is_some() {
+                    tail
+                } else {
+                    head.max(tail)
+                }
+            }
+            _ => Value::UNIT,
+        };
+        let mut layer = Some(&*self);
+        while let Some(store) = layer.filter(|store| newest_part < store.next_id()) {
+            let found = store.table.find(spread(half), |&(h, value)| h == half && store.content(value) == content);
+            if let Some(&(_, value)) = found {
+                return value;
+            }
+            layer = store.base.as_deref();
+        }
+        let canonical = self.canonical_of(content);
+        let value = self.next_id();
+        let (weighs, tracked) = self.traits_of(content);
+        let body = self.keep(content);
+        self.cells.push(Cell { body, canonical: canonical.unwrap_or(value), weighs, tracked });
+        self.table.insert_unique(spread(half), (half, value), |&(h, _)| spread(h));
+        value
+    }
+
+    /// The canonical form of new content, if that is another value.
+    fn canonical_of(&mut self, content: Content<'_>) -> Option<Value> {
+        match content {
+            Content::Real(bits, Some(_)) => Some(self.real(f64::from_bits(bits))),
+            Content::Tracked(number, _) => Some(self.canonical(number)),
+            Content::Cons(head, tail) => {
+                let plain = Content::Cons(self.canonical(head), self.canonical(tail));
+                (plain != content).then(|| self.intern(plain))
+            }
+            Content::Node(tag, parts) if parts.iter().any(|&part| self.canonical(part) != part) => {
+                let plain: SmallVec<[Value; 8]> = parts.iter().map(|&part| self.canonical(part)).collect();
+                Some(self.intern(Content::Node(tag, &plain)))
+            }
+            _ => None,
+        }
+    }
+
+    fn traits_of(&self, content: Content<'_>) -> (bool, bool) {
+        match content {
+            Content::Tracked(..) => (false, true),
+            Content::Cons(head, tail) => {
+                let rest = self.locate(tail).1;
+                (rest.weighs && self.is_weight(head), rest.tracked || self.is_tracked(head))
+            }
+            Content::Node(tag, parts) => (
+                tag == Tag::Map && parts.chunks(2).all(|pair| self.is_weight(pair[1])),
+                parts.iter().any(|&part| self.is_tracked(part)),
+            ),
+            _ => (false, false),
+        }
+    }
+
+    fn keep(&mut self, content: Content<'_>) -> Body {
+        match content {
+            Content::Atom(_) => Body::Atom,
+            Content::Int(integer) => Body::Int(integer),
+            Content::Real(bits, None) => Body::Real(bits),
+            Content::Real(bits, Some(meaning)) => {
+                self.annotated.push((bits, meaning.clone()));
+                Body::Annotated(self.annotated.len() as u32 - 1)
+            }
+            Content::Tracked(number, origin) => {
+                self.tracked.push((number, origin));
+                Body::Tracked(self.tracked.len() as u32 - 1)
+            }
+            Content::Str(text) => {
+                self.text.push_str(text);
+                Body::Str { start: (self.text.len() - text.len()) as u32, length: text.len() as u32 }
+            }
+            Content::Cons(head, tail) => match self.locate(tail).1.body {
+                Body::Cons { length, run, .. } => {
+                    let run = if tail.0 + 1 == self.next_id().0 { run + 1 } else { 0 };
+                    Body::Cons { head, tail, length: length + 1, run }
+                }
+                _ => Body::Cons { head, tail, length: 1, run: 0 },
+            },
+            Content::Node(tag, parts) => {
+                self.parts.extend_from_slice(parts);
+                Body::Node { tag, start: (self.parts.len() - parts.len()) as u32, length: parts.len() as u32 }
+            }
+        }
+    }
+}
