@@ -1,6 +1,12 @@
 //! Exact inference for recursive probabilistic programs.
 
+mod fgg;
+mod graph;
+mod id;
 mod number;
+mod simplify;
+mod syntax;
+mod translate;
 mod report;
 mod value;
 

@@ -1,0 +1,151 @@
+//! Factor graph grammars: the one form in which a model reaches the engine.
+//!
+//! Beyond the paper's definition, the edges of a rule keep their evaluation order and each tentacle has a role: an
+//! edge reads some nodes and defines others, and each node is defined once. That is what lets values be found on
+//! demand, and errors be told from zeros.
+
+mod edge;
+mod expr;
+mod wiring;
+
+use std::sync::Arc;
+
+pub(crate) use edge::{Arm, Edge, Label, Row};
+pub(crate) use expr::{Env, Expr};
+pub(crate) use wiring::{Link, Var, Wiring};
+
+use crate::id::id_type;
+use crate::report::{Source, Span};
+
+id_type!(NonterminalId);
+id_type!(
+    /// A node of one rule.
+    NodeId
+);
+id_type!(
+    /// An input or a `const`.
+    GlobalId
+);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fgg {
+    /// The text that spans point into.
+    pub source: Arc<Source>,
+    pub nonterminals: Vec<Nonterminal>,
+    /// It has no inputs.
+    pub start: NonterminalId,
+}
+
+/// What a nonterminal stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Meaning {
+    Program,
+    Function,
+    /// An `if` or a `case`, with a rule for each arm.
+    Branch,
+    /// Any other piece of a program.
+    Expression,
+    /// The first edges of one rule, which the planner has cut off.
+    Prefix,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Nonterminal {
+    pub meaning: Meaning,
+    /// The function that it is, or is part of.
+    pub function: Option<Arc<str>>,
+    pub span: Span,
+    /// Its external nodes are this many inputs, then the outputs.
+    pub inputs: usize,
+    pub outputs: usize,
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Rule {
+    /// For each node, the name of its variable, if it has one.
+    pub nodes: Vec<Option<Span>>,
+    /// Distinct nodes, which no edge defines.
+    pub inputs: Vec<NodeId>,
+    /// Any nodes: an input may be one, and one may be listed twice.
+    pub outputs: Vec<NodeId>,
+    pub edges: Vec<Edge>,
+}
+
+impl std::ops::Index<NonterminalId> for Fgg {
+    type Output = Nonterminal;
+    fn index(&self, id: NonterminalId) -> &Nonterminal {
+        &self.nonterminals[id.index()]
+    }
+}
+
+impl std::ops::IndexMut<NonterminalId> for Fgg {
+    fn index_mut(&mut self, id: NonterminalId) -> &mut Nonterminal {
+        &mut self.nonterminals[id.index()]
+    }
+}
+
+impl Fgg {
+    pub fn add(&mut self, nonterminal: Nonterminal) -> NonterminalId {
+        self.nonterminals.push(nonterminal);
+        NonterminalId::new(self.nonterminals.len() - 1)
+    }
+
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = NonterminalId> + Clone + use<> {
+        (0..self.nonterminals.len()).map(NonterminalId::new)
+    }
+
+    pub fn rules(&self) -> impl Iterator<Item = &Rule> + Clone {
+        self.nonterminals.iter().flat_map(|nonterminal| &nonterminal.rules)
+    }
+
+    pub fn rules_mut(&mut self) -> impl Iterator<Item = &mut Rule> {
+        self.nonterminals.iter_mut().flat_map(|nonterminal| &mut nonterminal.rules)
+    }
+
+    /// For each nonterminal, those that its rules mention.
+    pub fn call_graph(&self) -> crate::id::Lists<u32> {
+        let mut graph = crate::id::Lists::default();
+        self.nonterminals.iter().for_each(|nonterminal| graph.push(nonterminal.callees().map(|callee| callee.0)));
+        graph
+    }
+}
+
+impl Nonterminal {
+    pub fn callees(&self) -> impl Iterator<Item = NonterminalId> + '_ {
+        self.rules.iter().flat_map(|rule| &rule.edges).filter_map(Edge::callee)
+    }
+
+    /// "`f`" or "the program", for messages.
+    pub fn owner(&self) -> String {
+        self.function.as_ref().map_or("the program".to_owned(), |name| format!("`{name}`"))
+    }
+}
+
+impl Rule {
+    pub fn add_node(&mut self, name: Option<Span>) -> NodeId {
+        self.nodes.push(name);
+        NodeId::new(self.nodes.len() - 1)
+    }
+
+    /// How often each node is read, by an edge or as an output.
+    pub fn use_counts(&self) -> Vec<u32> {
+        let mut counts = vec![0; self.nodes.len()];
+        self.edges.iter().for_each(|edge| edge.label.for_each_input(&mut |node| counts[node.index()] += 1));
+        self.outputs.iter().for_each(|node| counts[node.index()] += 1);
+        counts
+    }
+
+    /// Renumbers the nodes in order of definition, dropping those that nothing defines.
+    pub fn compact(&mut self) {
+        let defined = self.inputs.iter().chain(self.edges.iter().flat_map(|edge| &edge.outputs));
+        let (mut renamed, mut nodes) = (vec![NodeId(u32::MAX); self.nodes.len()], Vec::new());
+        for node in defined {
+            renamed[node.index()] = NodeId::new(nodes.len());
+            nodes.push(self.nodes[node.index()]);
+        }
+        self.nodes = nodes;
+        self.inputs.iter_mut().chain(&mut self.outputs).for_each(|node| *node = renamed[node.index()]);
+        self.edges.iter_mut().for_each(|edge| edge.rename(&mut |node| renamed[node.index()]));
+    }
+}

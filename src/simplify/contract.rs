@@ -1,0 +1,152 @@
+//! Contracts equalities: `v = x` merges two nodes, and a node known to be a constant or a tuple is used as that.
+
+use std::sync::Arc;
+
+use super::each_rule;
+use crate::fgg::{Arm, Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
+use crate::value::{Op, Pattern, Store, Tag};
+
+pub(super) fn contract(fgg: &mut Fgg, store: &mut Store) -> bool {
+    each_rule(fgg, |rule| {
+        let known = vec![None; rule.nodes.len()];
+        let mut pass = Contraction { store, known, kept: Vec::with_capacity(rule.edges.len()), changed: false };
+        let mut pending: Vec<Edge> = std::mem::take(&mut rule.edges).into_iter().rev().collect();
+        while let Some(edge) = pending.pop() {
+            pass.visit(edge, &mut pending, &mut rule.nodes);
+        }
+        rule.outputs.iter_mut().for_each(|node| *node = pass.merged(*node));
+        rule.edges = pass.kept;
+        drop_unread(rule) | pass.changed
+    })
+}
+
+struct Contraction<'a> {
+    store: &'a mut Store,
+    /// For each node, an atom or a tuple of atoms that it equals.
+    known: Vec<Option<Expr>>,
+    kept: Vec<Edge>,
+    changed: bool,
+}
+
+impl Contraction<'_> {
+    fn merged(&self, node: NodeId) -> NodeId {
+        self.known[node.index()].as_ref().and_then(Expr::as_node).unwrap_or(node)
+    }
+
+    fn visit(&mut self, mut edge: Edge, pending: &mut Vec<Edge>, names: &mut [Option<crate::report::Span>]) {
+        edge.label.formulas_mut().for_each(|formula| formula.rewrite(&mut |part| self.fold(part)));
+        if let Some(replacement) = self.decide(&edge).or_else(|| self.narrow_match(&edge)) {
+            self.changed = true;
+            return pending.extend(replacement.into_iter().rev());
+        }
+        match &mut edge.label {
+            Label::Call(_, args) => args.iter_mut().for_each(|node| *node = self.merged(*node)),
+            Label::Compute(Expr::Node(original)) => {
+                names[original.index()] = names[original.index()].or(names[edge.outputs[0].index()]);
+                self.known[edge.outputs[0].index()] = Some(Expr::Node(*original));
+                self.changed = true;
+                return;
+            }
+            Label::Compute(formula) => {
+                let is_plain_tuple = matches!(formula, Expr::Apply(Op::Tuple, parts) if parts.iter().all(Expr::is_atom));
+                if formula.is_atom() || is_plain_tuple {
+                    self.known[edge.outputs[0].index()] = Some(formula.clone());
+                }
+            }
+            _ => {}
+        }
+        self.kept.push(edge);
+    }
+
+    /// The parts of a formula that is known to be a tuple, if leaving some unevaluated hides no error.
+    fn tuple_parts<'e>(&'e self, formula: &'e Expr) -> Option<&'e [Expr]> {
+        match formula.as_node().map_or(Some(formula), |node| self.known[node.index()].as_ref())? {
+            Expr::Apply(Op::Tuple, parts) if parts.iter().all(Expr::is_total) => Some(parts),
+            _ => None,
+        }
+    }
+
+    fn fold(&mut self, part: &mut Expr) {
+        let simpler = match &*part {
+            Expr::Node(node) => self.known[node.index()].clone().filter(Expr::is_atom),
+            Expr::Apply(_, args) if args.iter().all(|arg| matches!(arg, Expr::Constant(_))) => {
+                part.evaluate(self.store, Env { nodes: &[], globals: &[] }).ok().map(Expr::Constant)
+            }
+            Expr::Apply(op, args) => match (op, self.tuple_parts(&args[0])) {
+                (Op::Fst, Some([first, _])) => Some(first.clone()),
+                (Op::Snd, Some([_, second])) => Some(second.clone()),
+                (Op::Field(index), Some(parts)) => parts.get(usize::from(*index)).cloned(),
+                _ => None,
+            },
+            _ => None,
+        };
+        if let Some(simpler) = simpler {
+            (*part, self.changed) = (simpler, true);
+        }
+    }
+
+    /// What a test or a match of a constant comes to, unless that is an error.
+    fn decide(&mut self, edge: &Edge) -> Option<Vec<Edge>> {
+        let (Label::Test(Expr::Constant(_), _) | Label::Match(Expr::Constant(_), _)) = edge.label else { return None };
+        let mut values = Row::new();
+        Some(if edge.label.holds(self.store, Env { nodes: &[], globals: &[] }, &mut values).ok()? {
+            edge.outputs.iter().zip(values).map(|(&node, v)| Edge::compute(node, Expr::Constant(v), edge.span)).collect()
+        } else {
+            vec![Edge { label: Label::Fail, ..edge.clone() }]
+        })
+    }
+
+    /// Takes out of a match the parts of a tuple that no arm looks at, so that their nodes stay apart.
+    fn narrow_match(&self, edge: &Edge) -> Option<Vec<Edge>> {
+        let Label::Match(formula, arm) = &edge.label else { return None };
+        let parts = self.tuple_parts(formula)?;
+        let as_row = |pattern: &Pattern| match pattern {
+            Pattern::Node(Tag::Tuple, row) if row.len() == parts.len() => Some(row.clone()),
+            Pattern::Any => Some(vec![Pattern::Any; parts.len()]),
+            _ => None,
+        };
+        let rows: Vec<Vec<Pattern>> = arm.patterns.iter().map(as_row).collect::<Option<_>>()?;
+        let tested: Vec<usize> = (0..parts.len()).filter(|&at| rows.iter().any(|row| !row[at].matches_all())).collect();
+        if tested.len() == parts.len() {
+            return None;
+        }
+        let (mut outputs, mut matched, mut edges) = (edge.outputs.iter().copied(), Vec::new(), Vec::new());
+        for (at, pattern) in rows[arm.index].iter().enumerate() {
+            for node in outputs.by_ref().take(pattern.binding_count()) {
+                if tested.contains(&at) {
+                    matched.push(node);
+                } else {
+                    edges.push(Edge::compute(node, parts[at].clone(), edge.span));
+                }
+            }
+        }
+        let narrowed = |row: &Vec<Pattern>| match tested[..] {
+            [only] => row[only].clone(),
+            _ => Pattern::Node(Tag::Tuple, tested.iter().map(|&at| row[at].clone()).collect()),
+        };
+        let arm = Arm { patterns: rows.iter().map(narrowed).collect::<Arc<[_]>>(), index: arm.index };
+        let label = match tested[..] {
+            [] if arm.index == 0 => return Some(edges),
+            [] => Label::Fail,
+            [only] => Label::Match(parts[only].clone(), arm),
+            _ => Label::Match(Expr::Apply(Op::Tuple, tested.iter().map(|&at| parts[at].clone()).collect()), arm),
+        };
+        edges.insert(0, Edge { label, outputs: matched.into(), ..edge.clone() });
+        Some(edges)
+    }
+}
+
+/// Drops the inert edges whose node nothing reads.
+pub(super) fn drop_unread(rule: &mut Rule) -> bool {
+    let (mut uses, before) = (rule.use_counts(), rule.edges.len());
+    rule.edges.reverse();
+    rule.edges.retain(|edge| {
+        let is_dead = edge.outputs.first().is_some_and(|node| uses[node.index()] == 0) && edge.is_inert();
+        if is_dead {
+            edge.label.for_each_input(&mut |node| uses[node.index()] -= 1);
+        }
+        !is_dead
+    });
+    rule.edges.reverse();
+    rule.edges.len() != before
+}

@@ -1,0 +1,128 @@
+//! Inlines a nonterminal that has one rule, and one that ends its only caller's rule, as a function's body does.
+
+use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, NonterminalId, Rule};
+
+/// A rule of at most this many edges is copied to all its callers.
+const SMALL: usize = 24;
+/// The start of a rule is repeated for each rule of the nonterminal that ends it, if neither is longer than this.
+const MOST_REPEATED_EDGES: usize = 8;
+const MOST_SPREAD_RULES: usize = 64;
+
+pub(super) fn inline(fgg: &mut Fgg) -> bool {
+    let (order, closes_cycle) = callees_first(fgg);
+    let mut mentions = vec![0usize; fgg.nonterminals.len()];
+    fgg.nonterminals.iter().flat_map(|n| n.callees()).for_each(|callee| mentions[callee.index()] += 1);
+    let mut inliner = Inliner { closes_cycle, mentions, changed: false };
+    for id in order {
+        let rules = std::mem::take(&mut fgg[id].rules);
+        fgg[id].rules = rules.into_iter().flat_map(|rule| inliner.rewrite(fgg, rule)).collect();
+    }
+    inliner.changed
+}
+
+/// The nonterminals in depth-first post-order, and which of them a cycle returns to. Those are never inlined.
+fn callees_first(fgg: &Fgg) -> (Vec<NonterminalId>, Vec<bool>) {
+    let (graph, count) = (fgg.call_graph(), fgg.nonterminals.len());
+    let (mut order, mut closes_cycle, mut seen, mut open) = (Vec::new(), vec![false; count], vec![false; count], vec![false; count]);
+    let mut stack = vec![(fgg.start.index(), 0)];
+    (seen[fgg.start.index()], open[fgg.start.index()]) = (true, true);
+    while let Some((id, next)) = stack.last_mut() {
+        let Some(callee) = graph[*id].get(*next).map(|&callee| callee as usize) else {
+            open[*id] = false;
+            order.push(NonterminalId::new(*id));
+            stack.pop();
+            continue;
+        };
+        *next += 1;
+        closes_cycle[callee] |= open[callee];
+        if !std::mem::replace(&mut seen[callee], true) {
+            open[callee] = true;
+            stack.push((callee, 0));
+        }
+    }
+    (order, closes_cycle)
+}
+
+struct Inliner {
+    closes_cycle: Vec<bool>,
+    mentions: Vec<usize>,
+    changed: bool,
+}
+
+impl Inliner {
+    fn rewrite(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
+        for edge in std::mem::take(&mut rule.edges) {
+            let Some(callee) = edge.callee().filter(|callee| !self.closes_cycle[callee.index()]) else {
+                rule.edges.push(edge);
+                continue;
+            };
+            let body = match &mut fgg[callee].rules[..] {
+                [only] if self.mentions[callee.index()] == 1 => std::mem::take(only),
+                [only] if only.edges.len() <= SMALL => {
+                    // The copy's own callees are now mentioned once more.
+                    only.edges.iter().filter_map(Edge::callee).for_each(|inner| self.mentions[inner.index()] += 1);
+                    only.clone()
+                }
+                _ => {
+                    rule.edges.push(edge);
+                    continue;
+                }
+            };
+            self.changed = true;
+            replace(&mut rule, &edge, body);
+        }
+        self.spread_last_edge(fgg, rule)
+    }
+
+    fn spread_last_edge(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
+        let Some((last, start)) = rule.edges.split_last() else { return vec![rule] };
+        let spreads = |callee: &NonterminalId| {
+            self.mentions[callee.index()] == 1
+                && !self.closes_cycle[callee.index()]
+                && start.len() <= MOST_REPEATED_EDGES
+                && start.iter().all(|edge| edge.callee().is_none())
+                && (start.is_empty() || fgg[*callee].rules.len() <= MOST_SPREAD_RULES)
+                && !could_become_a_formula(&fgg[*callee].rules)
+        };
+        let Some(callee) = last.callee().filter(spreads) else { return vec![rule] };
+        let last = rule.edges.pop().expect("it has a last edge");
+        self.changed = true;
+        let spread = |body| {
+            let mut copy = rule.clone();
+            replace(&mut copy, &last, body);
+            copy
+        };
+        std::mem::take(&mut fgg[callee].rules).into_iter().map(spread).collect()
+    }
+}
+
+/// Whether these are the two arms of an `if` that only compute, which are better made one factor.
+fn could_become_a_formula(rules: &[Rule]) -> bool {
+    let only_computes = |rule: &Rule| match &rule.edges[..] {
+        [Edge { label: Label::Test(..), .. }] => true,
+        [Edge { label: Label::Test(..), .. }, Edge { label: Label::Compute(_), .. }] => true,
+        _ => false,
+    };
+    rules.len() == 2 && rules.iter().all(|rule| rule.outputs.len() == 1 && only_computes(rule))
+}
+
+/// Appends `body` to `rule` in place of the nonterminal edge `call`.
+fn replace(rule: &mut Rule, call: &Edge, body: Rule) {
+    let Label::Call(_, args) = &call.label else { return };
+    let mut renamed: Vec<Option<NodeId>> = vec![None; body.nodes.len()];
+    body.inputs.iter().zip(args).for_each(|(input, &arg)| renamed[input.index()] = Some(arg));
+    let mut equalities = Vec::new();
+    for (output, &result) in body.outputs.iter().zip(&call.outputs) {
+        match renamed[output.index()] {
+            Some(earlier) => equalities.push(Edge::compute(result, Expr::Node(earlier), call.span)),
+            None => renamed[output.index()] = Some(result),
+        }
+    }
+    let renamed: Vec<NodeId> =
+        renamed.into_iter().zip(body.nodes).map(|(node, name)| node.unwrap_or_else(|| rule.add_node(name))).collect();
+    for mut edge in body.edges {
+        edge.rename(&mut |node| renamed[node.index()]);
+        rule.edges.push(edge);
+    }
+    rule.edges.extend(equalities);
+}
