@@ -1,5 +1,6 @@
 //! Exact inference for recursive probabilistic programs.
 
+mod data;
 mod number;
 mod report;
 mod value;

@@ -1,0 +1,65 @@
+//! The notation with one `S -> NP VP / 0.9` to a line, in which nothing is quoted.
+
+use super::rules::{Rules, Symbol};
+use super::weight;
+use crate::data::{is_decimal, span_of};
+use crate::report::{Result, Source};
+
+fn lines(source: &Source) -> impl Iterator<Item = &str> {
+    source.text.lines().map(str::trim).filter(|line| !line.is_empty())
+}
+
+/// What is before and after the ` / ` that precedes a line's last token.
+fn split_weight(line: &str) -> Option<(&str, &str)> {
+    let (rest, weight) = line.rsplit_once(char::is_whitespace)?;
+    Some((rest.trim_end().strip_suffix('/').filter(|rule| rule.ends_with(char::is_whitespace))?, weight))
+}
+
+/// Whether every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
+pub fn is_used(source: &Source) -> Result<bool> {
+    let fits = |line: &&str| split_weight(line).is_some_and(|(_, weight)| is_decimal(weight));
+    let Some(odd) = lines(source).find(|line| !fits(line)) else { return Ok(true) };
+    let rules = || lines(source).filter(|line| !line.starts_with('#'));
+    let has_weight = |line: &&str| {
+        split_weight(line).is_some_and(|(rule, weight)| {
+            !rule.contains('[') && weight.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+        })
+    };
+    if rules().filter(has_weight).count() < rules().count().div_ceil(2).max(1) {
+        return Ok(false);
+    }
+    let (place, help) = match split_weight(odd) {
+        _ if odd.starts_with('#') && !odd.contains("->") => (odd, "remove it: this notation has no comments"),
+        Some((_, weight)) => (weight, "a weight looks like 3, 0.25 or 1e-7"),
+        None => (odd, "write it like S -> NP VP / 0.9, with spaces around the slash"),
+    };
+    let message = "this line does not end in ` / NUMBER`, as the rules of this grammar must";
+    Err(source.diagnostic(span_of(source, place), message).help(help).into())
+}
+
+pub fn read<'a>(source: &'a Source, rules: &mut Rules<'a>) -> Result<()> {
+    let mut right = Vec::new();
+    for line in lines(source) {
+        let parts = split_weight(line).and_then(|(rule, weight)| Some((split_arrow(rule)?, weight)));
+        let Some(((left, symbols), text)) = parts else {
+            let bad = source.diagnostic(span_of(source, line), "a rule must start with one nonterminal and `->`");
+            return Err(bad.help("write it like S -> NP VP / 0.9; this notation has no comments").into());
+        };
+        right.clear();
+        right.extend(symbols.split_whitespace().map(Symbol::Nonterminal));
+        if let [Symbol::Nonterminal(word)] = right[..] {
+            right[0] = Symbol::Word(word);
+        }
+        let weight = weight(text, source, rules.store)?;
+        rules.add(left, &right, weight);
+    }
+    Ok(())
+}
+
+fn split_arrow(rule: &str) -> Option<(&str, &str)> {
+    let (first, rest) = rule.split_once(char::is_whitespace)?;
+    match rest.trim_start().strip_prefix("->") {
+        Some(symbols) => Some((first, symbols)),
+        None => first.find("->").filter(|&at| at > 0).map(|at| (&rule[..at], &rule[at + 2..])),
+    }
+}

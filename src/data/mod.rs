@@ -1,0 +1,66 @@
+//! Data files: from bytes to text, from text to values, and back.
+
+mod encoding;
+mod format;
+mod grammar;
+mod json;
+mod lines;
+mod table;
+mod text;
+
+pub(crate) use format::Format;
+pub(crate) use lines::LineReader;
+pub(crate) use text::{decode, read_source};
+
+use crate::report::{Diagnostic, Result, Source, Span};
+use crate::value::{Store, Value};
+
+/// The value that a data file holds.
+pub(crate) fn read(
+    format: Format,
+    source: &Source,
+    store: &mut Store,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Value> {
+    match format {
+        Format::Json => json::read(source, store),
+        Format::JsonLines => json::read_lines(source, store),
+        Format::Words => Ok(words(&source.text, store)),
+        Format::Csv => table::read(source, b',', store, warnings),
+        Format::Tsv => table::read(source, b'\t', store, warnings),
+        Format::Grammar => grammar::read(source, store, warnings),
+    }
+}
+
+/// A list of strings, split at white space.
+pub(crate) fn words(text: &str, store: &mut Store) -> Value {
+    let words: Vec<Value> = text.split_whitespace().map(|word| store.string(word)).collect();
+    store.list(&words)
+}
+
+/// Where `part`, which must be a slice of the source's text, lies in it.
+fn span_of(source: &Source, part: &str) -> Span {
+    let start = part.as_ptr().addr() - source.text.as_ptr().addr();
+    Span::new(start, start + part.len())
+}
+
+/// A piece of a file in backticks, cut to fit a message.
+fn quoted(text: &str) -> String {
+    match text.char_indices().nth(40) {
+        Some((cut, _)) => format!("`{}…`", &text[..cut]),
+        None => format!("`{text}`"),
+    }
+}
+
+/// The number that a well-formed decimal spells.
+fn decimal(text: &str, source: &Source, span: Span, store: &mut Store) -> Result<Value> {
+    store.decimal(text).ok_or_else(|| {
+        let message = format!("the number {} is out of range", quoted(source.slice(span)));
+        source.diagnostic(span, message).help("rescale it; the largest number is about 1.8e308").into()
+    })
+}
+
+/// Whether `text` is like `3`, `-.5` or `1e-7`. Rust's own parser also takes `inf` and `NaN`.
+fn is_decimal(text: &str) -> bool {
+    text.ends_with(|c: char| c.is_ascii_digit() || c == '.') && text.parse::<f64>().is_ok()
+}
