@@ -7,10 +7,12 @@ mod json;
 mod lines;
 mod table;
 mod text;
+mod write;
 
 pub(crate) use format::Format;
 pub(crate) use lines::LineReader;
 pub(crate) use text::{decode, read_source};
+pub(crate) use write::write;
 
 use crate::report::{Diagnostic, Result, Source, Span};
 use crate::value::{Store, Value};

@@ -3,6 +3,9 @@
 mod nltk;
 mod rules;
 mod slash;
+mod write;
+
+pub(super) use write::write;
 
 use super::{decimal, is_decimal, quoted, span_of};
 use crate::report::{Diagnostic, Result, Source, Span};

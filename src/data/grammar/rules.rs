@@ -9,7 +9,7 @@ use crate::value::{Store, Tag, Value};
 /// How many nonterminals without rules get a warning each.
 const MOST_WARNINGS: usize = 5;
 
-/// A slice of the source.
+/// One symbol of a right-hand side.
 #[derive(Clone, Copy)]
 pub enum Symbol<'a> {
     Word(&'a str),

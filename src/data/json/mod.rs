@@ -1,8 +1,10 @@
 //! JSON and JSON Lines. The reader is our own because a number's text, not its double, is its weight.
 
 mod read;
+mod write;
 
 pub(super) use read::{read, read_lines};
+pub(super) use write::{write, write_lines};
 
 /// How deep arrays and objects may nest.
 const MOST_DEPTH: usize = 1000;

@@ -3,10 +3,13 @@
 mod cells;
 mod layout;
 mod numeral;
+mod write;
+
+pub(super) use write::write;
 
 use super::{decimal, quoted};
 use crate::report::{Diagnostic, Error, Result, Source, counted};
-use crate::value::{Store, Value};
+use crate::value::{Fault, Store, Value};
 use cells::{Cell, Grid};
 use layout::Layout;
 use numeral::{Mark, Reading, plain_integer};
@@ -47,12 +50,7 @@ pub(super) fn read(source: &Source, usual: u8, store: &mut Store, warnings: &mut
 }
 
 /// The map of `rows`, which are sorted by their keys.
-fn nest(
-    rows: &[usize],
-    keys: &[Vec<Value>],
-    numbers: &[Value],
-    store: &mut Store,
-) -> Result<Value, crate::value::Fault> {
+fn nest(rows: &[usize], keys: &[Vec<Value>], numbers: &[Value], store: &mut Store) -> Result<Value, Fault> {
     let (column, inner) = (&keys[0], &keys[1..]);
     let mut entries = Vec::new();
     for group in rows.chunk_by(|&a, &b| !inner.is_empty() && column[a] == column[b]) {
