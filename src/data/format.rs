@@ -48,3 +48,18 @@ impl Format {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_extension_decides_in_any_case() {
+        assert_eq!(Format::of(Path::new("a.json/B.CSV")), Ok(Format::Csv));
+        assert_eq!(Format::of(Path::new("a.NDJson")), Ok(Format::JsonLines));
+        for name in ["a.xlsx", "csv"] {
+            let error = Format::of(Path::new(name)).unwrap_err().to_string();
+            assert!(error.contains(".json, .jsonl, .txt, .csv, .tsv, .pcfg"), "{error}");
+        }
+    }
+}

@@ -145,3 +145,52 @@ impl RawLines {
         Ok(None)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::testing::{Scratch, summary, utf16};
+
+    fn lines(path: &Path) -> Vec<String> {
+        let describe = |line: Result<(usize, Source)>| match line {
+            Ok((number, source)) => {
+                assert_eq!(source.position(Default::default()).line, number);
+                format!("{number} {}", source.text)
+            }
+            Err(error) => summary(&error.diagnostics()[0]),
+        };
+        LineReader::open(path).unwrap().map(describe).collect()
+    }
+
+    #[test]
+    fn lines_keep_their_numbers_in_every_encoding() {
+        let scratch = Scratch::new("lines");
+        // In UTF-16, `Ċ` and `č` hold the bytes of LF and CR.
+        let text = "\u{feff}a Ċ\r\n\r\n \nč\rlast";
+        for bytes in [text.into(), utf16(text, u16::to_le_bytes), utf16(&text[3..], u16::to_be_bytes)] {
+            assert_eq!(lines(&scratch.file("a.txt", &bytes)), ["1 a Ċ", "4 č", "5 last"]);
+        }
+        assert_eq!(lines(&scratch.file("a.txt", b"a\nth\xe9\n")), ["1 a", "2 thé"]);
+    }
+
+    #[test]
+    fn a_stray_byte_spoils_only_its_line() {
+        let scratch = Scratch::new("stray");
+        let path = scratch.file("a.txt", b"th\xe9\nth\xc3\xa9\n");
+        assert_eq!(lines(&path), ["1:3 this character is not valid UTF-8", "2 thé"]);
+    }
+
+    #[test]
+    fn line_ends_may_straddle_buffers() {
+        let scratch = Scratch::new("straddle");
+        let expected: Vec<String> = (1..=20_000).map(|number| format!("{number} x")).collect();
+        assert_eq!(lines(&scratch.file("a.txt", "x\r\n".repeat(20_000).as_bytes())), expected);
+    }
+
+    #[test]
+    fn only_words_and_json_lines_are_read_by_line() {
+        let scratch = Scratch::new("formats");
+        let format = |name| LineReader::open(&scratch.file(name, b"")).map(|reader| reader.format()).ok();
+        assert_eq!(["a.TXT", "a.ndjson", "a.json"].map(format), [Some(Format::Words), Some(Format::Json), None]);
+    }
+}

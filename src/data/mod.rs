@@ -6,6 +6,8 @@ mod grammar;
 mod json;
 mod lines;
 mod table;
+#[cfg(test)]
+mod testing;
 mod text;
 mod write;
 
@@ -64,5 +66,40 @@ fn decimal(text: &str, source: &Source, span: Span, store: &mut Store) -> Result
 
 /// Whether `text` is like `3`, `-.5` or `1e-7`. Rust's own parser also takes `inf` and `NaN`.
 fn is_decimal(text: &str) -> bool {
-    text.ends_with(|c: char| c.is_ascii_digit() || c == '.') && text.parse::<f64>().is_ok()
+    fn unsigned(bytes: &[u8]) -> &[u8] {
+        if let [b'+' | b'-', rest @ ..] = bytes { rest } else { bytes }
+    }
+    fn digits(bytes: &[u8]) -> (usize, &[u8]) {
+        let count = bytes.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        (count, &bytes[count..])
+    }
+    let (whole, rest) = digits(unsigned(text.as_bytes()));
+    let (fraction, rest) = rest.strip_prefix(b".").map_or((0, rest), digits);
+    match rest {
+        _ if whole + fraction == 0 => false,
+        [b'e' | b'E', power @ ..] => matches!(digits(unsigned(power)), (1.., [])),
+        _ => rest.is_empty(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_are_always_strings() {
+        let expected = r#"[NA, "null", "007", "true", "1.5"]"#;
+        testing::assert_reads(Format::Words, " NA\tnull\n\n007\u{a0}true 1.5", expected);
+        testing::assert_reads(Format::Words, "", "[]");
+    }
+
+    #[test]
+    fn a_decimal_has_digits() {
+        for text in ["3", "-.5", "+2.", "1e-7", "1.5E+3"] {
+            assert!(is_decimal(text), "{text}");
+        }
+        for text in ["", ".", "-", "e5", "1e", "1.2.3", "--1", "inf", "NaN", "1 ", "0x1"] {
+            assert!(!is_decimal(text), "{text}");
+        }
+    }
 }

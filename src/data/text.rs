@@ -104,3 +104,52 @@ fn too_long(name: &str) -> Error {
             .help("split it; `--each` reads a file of any length, a line at a time"),
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::data::testing::{Scratch, summary, utf16};
+
+    #[test]
+    fn every_usual_encoding_gives_the_same_text() {
+        let text = "señor €5\nØre\n";
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        for bytes in [
+            text.into(),
+            marked.clone().into(),
+            text.replace('\n', "\r").into(),
+            "\u{feff}señor €5\n\u{feff}Øre\n\u{1a}".into(),
+            b"se\xf1or \x805\r\n\xd8re\r\n".into(),
+            utf16(&marked, u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+            utf16(text, u16::to_le_bytes),
+            utf16(text, u16::to_be_bytes),
+        ] {
+            assert_eq!(decode("file", &bytes).unwrap().text, text, "{bytes:?}");
+        }
+        assert_eq!(decode("file", &utf16("天気 は 晴れ\n", u16::to_le_bytes)).unwrap().text, "天気 は 晴れ\n");
+    }
+
+    #[test]
+    fn damage_and_other_code_pages_are_located() {
+        let refusal = |bytes: &[u8]| summary(&decode("file", bytes).unwrap_err().diagnostics()[0]);
+        assert_eq!(refusal(b"se\xc3\xb1or\r\nab\xe9"), "2:3 this character is not valid UTF-8");
+        assert_eq!(refusal(b"\xef\xbb\xbfab\xe9"), "1:3 this character is not valid UTF-8");
+        // Russian in Windows-1251, and French in Mac Roman.
+        assert_eq!(refusal(b"a \xe4\xee\xe6\xe4\xfc"), "1:3 this character is not valid UTF-8");
+        assert_eq!(refusal(b"th\x8e"), "1:3 this character is not valid UTF-8");
+        assert_eq!(refusal(b"\xff\xfea\0b"), "1:2 this character is not valid UTF-16");
+        assert!(refusal(&[&[b'\n'; 5000][..], b"\0"].concat()).starts_with("5001:1 this is a zero byte"));
+    }
+
+    #[test]
+    fn what_is_not_text_is_named() {
+        let scratch = Scratch::new("text");
+        let refusal = |path: &Path| read_source(path).unwrap_err().to_string();
+        assert!(refusal(&scratch.file("sheet.csv", b"PK\x03\x04\x14\0")).contains("spreadsheet"));
+        assert!(refusal(&scratch.file("packed.csv", b"\x1f\x8b\x08\0")).contains("gzip"));
+        assert!(refusal(&scratch.file("program", b"\x7fELF\x02\x01\0\0\0\0")).contains("binary"));
+        assert!(refusal(&scratch.0).contains("directory"));
+        assert!(refusal(&scratch.0.join("shet.csv")).contains("sheet.csv`?"));
+    }
+}

@@ -43,3 +43,59 @@ fn weight(text: &str, source: &Source, store: &mut Store) -> Result<Value> {
     }
     Ok(number)
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::data::Format::Grammar;
+    use crate::data::testing::{assert_reads, assert_refused, assert_warns};
+
+    #[test]
+    fn each_shape_of_right_side_has_its_value() {
+        let text =
+            "% start T\n# none \\\nT->T T[2]|\"o'er\" [ .5 ] \\ \n | T [1e-2] | [3] | '#|' T [4] # why\nT -> T T [1]";
+        let expected =
+            r##"{T: {inl("o'er"): 0.5, inr((T, T)): 3, Seq([]): 3, Seq([T]): 0.01, Seq([inl("#|"), T]): 4}}"##;
+        assert_reads(Grammar, text, expected);
+        assert_reads(Grammar, "S/NP^<V>-1 -> 'a' | 'b' | 'a'", r#"{"S/NP^<V>-1": {inl("a"): 2, inl("b"): 1}}"#);
+    }
+
+    #[test]
+    fn the_slash_notation_quotes_nothing() {
+        let text = "# -> # | / 0.5\n\n| -> / / 1e-3\n|\t->\t'a'\t/\t2\n| -> | | # / 1\n#->-> / 4\n# -> / 3\n";
+        let expected = concat!(
+            r##"{"#": {inl("->"): 4, inr(("#", "|")): 0.5, Seq([]): 3}, "##,
+            r##""|": {inl("'a'"): 2, inl("/"): 0.001, Seq(["|", "|", "#"]): 1}}"##
+        );
+        assert_reads(Grammar, text, expected);
+    }
+
+    #[test]
+    fn gaps_are_warned_of() {
+        assert_warns(Grammar, "S -> S X", "{S: {inr((S, X)): 1}, X: {}}", "1:8 the nonterminal `X` has no rules");
+        let expected = r#"{S: {inl("a"): 0, inl("b"): 1}}"#;
+        assert_warns(Grammar, "S -> 'a' | 'b' [1]", expected, "1:6 this right-hand side has no weight");
+    }
+
+    #[test]
+    fn mistakes_are_located() {
+        for (text, expected) in [
+            ("# nothing\n", "1:1 this grammar has no rules"),
+            ("S -> 'a' [1]\nS -> 'b' [lots]", "2:11 the weight `lots` is not a number"),
+            ("S -> 'a' [nan]", "1:11 the weight `nan` is not a number"),
+            ("S -> 'a' [-0.5]", "1:11 the weight `-0.5` is negative"),
+            ("S -> 'a' [0.5] 'b' [0.5]", "1:21 this right-hand side has a second weight"),
+            ("S -> 'a' [0.5\nS -> 'b' [0.5]", "1:10 this weight has no closing `]`"),
+            ("S -> 'a\nS -> 'b'", "1:6 this word has no closing quote"),
+            ("S → 'a'", "1:3 expected `->`"),
+            ("S -> ‘a’", "1:6 expected a nonterminal, a word in quotes"),
+            ("S -> 'a'\n | 'b'", "2:2 expected a nonterminal, but found `|`"),
+            ("%include x", "1:1 this is not a `%start` line"),
+            ("S -> a / 1\nS -> b", "2:1 this line does not end in ` / NUMBER`"),
+            ("# note\nS -> a / 1", "1:1 this line does not end in ` / NUMBER`"),
+            ("S -> a / 0,5", "1:10 this line does not end in ` / NUMBER`"),
+            ("S T -> a / 1", "1:1 a rule must start with one nonterminal"),
+        ] {
+            assert_refused(Grammar, text, expected);
+        }
+    }
+}

@@ -9,10 +9,13 @@ fn lines(source: &Source) -> impl Iterator<Item = &str> {
     source.text.lines().map(str::trim).filter(|line| !line.is_empty())
 }
 
-/// What is before and after the ` / ` that precedes a line's last token.
+/// What is before and after a line's last ` / `.
 fn split_weight(line: &str) -> Option<(&str, &str)> {
-    let (rest, weight) = line.rsplit_once(char::is_whitespace)?;
-    Some((rest.trim_end().strip_suffix('/').filter(|rule| rule.ends_with(char::is_whitespace))?, weight))
+    let slashes = line.bytes().enumerate().rev().filter(|&(_, byte)| byte == b'/');
+    slashes
+        .map(|(at, _)| (&line[..at], &line[at + 1..]))
+        .find(|(rule, weight)| rule.ends_with(char::is_whitespace) && weight.starts_with(char::is_whitespace))
+        .map(|(rule, weight)| (rule, weight.trim_start()))
 }
 
 /// Whether every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
@@ -22,7 +25,9 @@ pub fn is_used(source: &Source) -> Result<bool> {
     let rules = || lines(source).filter(|line| !line.starts_with('#'));
     let has_weight = |line: &&str| {
         split_weight(line).is_some_and(|(rule, weight)| {
-            !rule.contains('[') && weight.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+            !rule.contains('[')
+                && !weight.ends_with(']')
+                && weight.starts_with(|c: char| c.is_ascii_digit() || c == '.')
         })
     };
     if rules().filter(has_weight).count() < rules().count().div_ceil(2).max(1) {

@@ -5,7 +5,7 @@ use super::numeral::plain_integer;
 use crate::data::quoted;
 use crate::report::{Diagnostic, Result, Source, Span, counted};
 
-/// A last column with one of these words in its name is surely named, and not an entry with a bad number.
+/// A last column whose name is one of these words is surely named, and not an entry with a bad number.
 const NUMBER_NAMES: [&str; 22] = [
     "weight",
     "weights",
@@ -48,6 +48,10 @@ impl<'g, 'a> Layout<'g, 'a> {
         let is_header = |row: &Row| !grid.is_entry(row) && (filled(row) > 1 || grid.cells(row).len() >= width);
         let header_at = grid.rows[..first].iter().rposition(is_header);
         let header = header_at.map(|at| grid.cells(&grid.rows[at]));
+        if let Some(short) = header.filter(|header| header.len() < width) {
+            let help = "if this is the header, name every column; a number such as \"0,25\" needs its quotes";
+            return Err(wrong_width(short, width, source).help(help).into());
+        }
 
         // Above a header, a title is short or set off by a blank row. With no header it might be a broken entry.
         let top = header_at.unwrap_or(first);
@@ -56,11 +60,13 @@ impl<'g, 'a> Layout<'g, 'a> {
             let cells = grid.cells(row);
             let is_set_off = index < gap || (cells[0].text.starts_with('#') && !grid.is_entry(row));
             match header {
+                Some(_) if (is_set_off || filled(row) < width) && grid.is_entry(row) => {
+                    warnings.push(left_out(cells, source).help("a file holds one table, which starts at its header"));
+                }
                 Some(_) if is_set_off || filled(row) < width => {}
                 Some(header) => return Err(super::not_a_number(&header[header.len() - 1], source).into()),
                 None if is_set_off && filled(row) == 1 => {
-                    let title = source.diagnostic(span(cells), "this row is taken as a title and left out");
-                    warnings.push(title.help("add a header row below it to make that plain").warning());
+                    warnings.push(left_out(cells, source).help("add a header row below it to make that plain"));
                 }
                 None => {
                     let help = "if this row is a title, add a header row below it";
@@ -110,18 +116,27 @@ fn check_header(header: &[Cell], entries: &[&[Cell]], source: &Source, warnings:
     let is_spoilt = NOT_NUMBERS.contains(&name.as_str())
         || name.starts_with('#')
         || name.chars().find(|c| c.is_alphanumeric()).is_none_or(|c| c.is_numeric());
-    let is_named = name.split(|c: char| !c.is_alphabetic()).any(|word| NUMBER_NAMES.contains(&word));
-    let names_a_column = any_key(&|index, key| plain_integer(key).is_none() && is_integers(index));
-    if names_a_column || (is_named && !is_spoilt) {
+    // The name may go on, as in `count (2024)` or `P(to|from)`.
+    let is_named = NUMBER_NAMES.contains(&name.split('(').next().unwrap_or("").trim_end());
+    let names_integers = any_key(&|index, key| plain_integer(key).is_none() && is_integers(index));
+    let has_integer = any_key(&|_, key| plain_integer(key).is_some());
+    if !is_spoilt && !has_integer && (is_named || names_integers) {
         return Ok(());
     }
-    let help = "if this row is the header, call its last column `weight`";
-    if is_spoilt || any_key(&|index, key| plain_integer(key).is_some() || column(index).any(|other| other == key)) {
+    let help = "if this row is the header, name its columns with words, and the last one `weight`";
+    if is_spoilt || has_integer || any_key(&|index, key| column(index).any(|other| other == key)) {
         return Err(super::not_a_number(last, source).help(help).into());
+    }
+    if name.split(|c: char| !c.is_alphabetic()).any(|word| word.starts_with("prob") || word == "weight") {
+        return Ok(());
     }
     let message = format!("this row is taken as the header, because {} is not a number", quoted(&last.text));
     warnings.push(source.diagnostic(span(header), message).help(help).warning());
     Ok(())
+}
+
+fn left_out(cells: &[Cell], source: &Source) -> Diagnostic {
+    source.diagnostic(span(cells), "this row is taken as a title and left out").warning()
 }
 
 fn wrong_width(cells: &[Cell], width: usize, source: &Source) -> Diagnostic {

@@ -3,6 +3,8 @@
 mod cells;
 mod layout;
 mod numeral;
+#[cfg(test)]
+mod tests;
 mod write;
 
 pub(super) use write::write;
@@ -40,7 +42,7 @@ pub(super) fn read(source: &Source, usual: u8, store: &mut Store, warnings: &mut
         let note = format!("the table has {}", counted(repeats.count(), "such repeat"));
         warnings.push(repeat.note(note).help("merge the rows if that is meant, or else remove one"));
     }
-    if let [.., [label, _]] = rows[..]
+    if let [.., [label, ..]] = rows[..]
         && ["total", "sum", "grand total"].iter().any(|word| label.text.eq_ignore_ascii_case(word))
     {
         let total = source.diagnostic(label.span, "this last row is read as an entry like the others");
@@ -116,5 +118,5 @@ fn numbers(rows: &[&[Cell]], separator: u8, source: &Source, store: &mut Store) 
 fn not_a_number(cell: &Cell, source: &Source) -> Diagnostic {
     source
         .diagnostic(cell.span, format!("{} is not a number", quoted(&cell.text)))
-        .help("the last column holds numbers such as 3, 0.25 or 1e-7")
+        .help("the last column must hold the numbers, such as 3, 0.25 or 1e-7, and all others the keys")
 }
