@@ -3,6 +3,7 @@
 mod fgg;
 mod graph;
 mod id;
+mod data;
 mod number;
 mod simplify;
 mod syntax;
