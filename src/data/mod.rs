@@ -5,6 +5,7 @@ mod format;
 mod grammar;
 mod json;
 mod lines;
+mod staged;
 mod table;
 #[cfg(test)]
 mod testing;
@@ -13,6 +14,7 @@ mod write;
 
 pub(crate) use format::Format;
 pub(crate) use lines::LineReader;
+pub(crate) use staged::Staged;
 pub(crate) use text::{decode, read_source};
 pub(crate) use write::write;
 

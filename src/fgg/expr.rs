@@ -41,7 +41,8 @@ impl Expr {
                 op.apply(store, &values)
             }
             _ => {
-                let values: SmallVec<[Value; 4]> = args.iter().map(|a| a.evaluate(store, env)).collect::<Result<_, _>>()?;
+                let values: SmallVec<[Value; 4]> =
+                    args.iter().map(|a| a.evaluate(store, env)).collect::<Result<_, _>>()?;
                 op.apply(store, &values)
             }
         }
@@ -97,6 +98,13 @@ impl Expr {
         match self {
             Expr::Node(node) => visit(*node),
             _ => self.args().iter().for_each(|arg| arg.for_each_node(visit)),
+        }
+    }
+
+    pub fn globals(&self) -> Vec<GlobalId> {
+        match self {
+            Expr::Global(global) => vec![*global],
+            _ => self.args().iter().flat_map(Expr::globals).collect(),
         }
     }
 

@@ -59,6 +59,29 @@ pub(crate) struct Nonterminal {
     pub inputs: usize,
     pub outputs: usize,
     pub rules: Vec<Rule>,
+    /// For a function whose calls are counted: how its arguments and its result are made of its ports. It is not inlined.
+    pub signature: Option<Vec<Piece>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Piece {
+    /// The next port: inputs first, then outputs.
+    Port,
+    Tuple(Vec<Piece>),
+    Erased,
+}
+
+impl Piece {
+    /// Replaces the ports in order.
+    pub fn replace_ports(pieces: &mut [Piece], replacements: &mut impl Iterator<Item = Piece>) {
+        for piece in pieces {
+            match piece {
+                Piece::Port => *piece = replacements.next().unwrap_or(Piece::Erased),
+                Piece::Tuple(parts) => Self::replace_ports(parts, replacements),
+                Piece::Erased => {}
+            }
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

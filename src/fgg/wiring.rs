@@ -87,6 +87,11 @@ impl<'a> Wiring<'a> {
         Var(self.ports[nonterminal.index()].1 + index as u32)
     }
 
+    /// A nonterminal's parameters, then its results.
+    pub fn ports(&self, fgg: &Fgg, id: NonterminalId) -> impl Iterator<Item = Var> + use<> {
+        (self.parameter(id, 0).0..self.result(id, fgg[id].outputs).0).map(Var)
+    }
+
     /// The `Var` of each node of a rule.
     pub fn vars(&self, nonterminal: NonterminalId, rule: usize) -> &[Var] {
         &self.vars[self.first_rule[nonterminal.index()] + rule]

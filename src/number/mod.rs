@@ -1,5 +1,7 @@
-//! The kinds of number that weights are computed in.
+//! Numbers with more range or more precision than a double has.
 
+mod real;
 mod wide;
 
+pub(crate) use real::{Big, Real, to_fraction};
 pub(crate) use wide::{Wide, binary_exponent, power_of_two};

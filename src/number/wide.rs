@@ -98,6 +98,29 @@ impl Wide {
         bits.mul_add(LN_2, mantissa.ln())
     }
 
+    /// At most `digits` significant digits, with an exponent where that reads better: `0.25`, `3.1e-1350000`.
+    pub fn to_decimal(self, digits: usize) -> String {
+        let plain = self.to_f64();
+        if self.is_zero() || self.is_infinite() {
+            return plain.to_string();
+        }
+        // Beyond a double's range, the power of ten is taken out first.
+        let shift = if plain.is_normal() { 0.0 } else { (self.abs().ln() / std::f64::consts::LN_10).round() };
+        let scaled = if plain.is_normal() { plain } else { (self * Wide::power_of_ten(-shift)).to_f64() };
+        let text = format!("{scaled:.*e}", digits.max(1) - 1);
+        let (mantissa, power) = text.split_once('e').unwrap_or((&text, "0"));
+        match power.parse::<f64>().unwrap_or(0.0) + shift {
+            -5.0..=9.0 => text.parse::<f64>().unwrap_or(plain).to_string(),
+            power => format!("{}e{power}", mantissa.parse::<f64>().unwrap_or(scaled)),
+        }
+    }
+
+    fn power_of_ten(power: f64) -> Wide {
+        const LN_10_LOW: f64 = -2.170_756_223_382_249_4e-16;
+        let high = power * std::f64::consts::LN_10;
+        Wide::exp(high) * Wide::exp(power.mul_add(std::f64::consts::LN_10, -high) + power * LN_10_LOW)
+    }
+
     /// The nearest double, which may be 0 or infinite.
     pub fn to_f64(self) -> f64 {
         if self.exponent == 0.0 { self.mantissa } else { libm::scalbn(self.mantissa, self.exponent as i32) }

@@ -20,7 +20,8 @@ pub(super) fn merge_pure_branches(fgg: &mut Fgg) -> bool {
 }
 
 fn as_formula(nonterminal: &Nonterminal) -> Option<Expr> {
-    let ([first, second], Meaning::Branch, 1) = (&nonterminal.rules[..], nonterminal.meaning, nonterminal.outputs) else {
+    let ([first, second], Meaning::Branch, 1) = (&nonterminal.rules[..], nonterminal.meaning, nonterminal.outputs)
+    else {
         return None;
     };
     let ((condition, truth, one), (same, other_truth, other)) = (as_arm(first)?, as_arm(second)?);
@@ -28,7 +29,8 @@ fn as_formula(nonterminal: &Nonterminal) -> Option<Expr> {
         return None;
     }
     let arms = if truth { [one, other] } else { [other, one] };
-    Some(Expr::Apply(Op::Choose, [condition.clone()].into_iter().chain(arms).collect())).filter(|f| f.depth() <= MOST_DEPTH)
+    Some(Expr::Apply(Op::Choose, [condition.clone()].into_iter().chain(arms).collect()))
+        .filter(|f| f.depth() <= MOST_DEPTH)
 }
 
 /// The test and the result of a rule that has nothing else.

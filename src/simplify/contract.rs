@@ -48,7 +48,8 @@ impl Contraction<'_> {
                 return;
             }
             Label::Compute(formula) => {
-                let is_plain_tuple = matches!(formula, Expr::Apply(Op::Tuple, parts) if parts.iter().all(Expr::is_atom));
+                let is_plain_tuple =
+                    matches!(formula, Expr::Apply(Op::Tuple, parts) if parts.iter().all(Expr::is_atom));
                 if formula.is_atom() || is_plain_tuple {
                     self.known[edge.outputs[0].index()] = Some(formula.clone());
                 }
@@ -90,7 +91,11 @@ impl Contraction<'_> {
         let (Label::Test(Expr::Constant(_), _) | Label::Match(Expr::Constant(_), _)) = edge.label else { return None };
         let mut values = Row::new();
         Some(if edge.label.holds(self.store, Env { nodes: &[], globals: &[] }, &mut values).ok()? {
-            edge.outputs.iter().zip(values).map(|(&node, v)| Edge::compute(node, Expr::Constant(v), edge.span)).collect()
+            edge.outputs
+                .iter()
+                .zip(values)
+                .map(|(&node, v)| Edge::compute(node, Expr::Constant(v), edge.span))
+                .collect()
         } else {
             vec![Edge { label: Label::Fail, ..edge.clone() }]
         })

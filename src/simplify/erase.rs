@@ -1,7 +1,7 @@
 //! Cuts out the values that can affect neither a weight, a branch nor an error, such as a tree that is only built.
 
-use super::Kinds;
-use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Rule, Var, Wiring};
+use super::{Kinds, growth};
+use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Piece, Rule, Var, Wiring};
 use crate::value::{Op, Store};
 
 /// With `keep_result` false the start symbol loses its outputs, and sums that lead only there may go too: their
@@ -12,13 +12,21 @@ pub(crate) fn erase(fgg: &Fgg, store: &Store, keep_result: bool) -> Fgg {
     let results: Vec<Var> = (0..fgg[fgg.start].outputs).map(|index| wiring.result(fgg.start, index)).collect();
     let (wanted, returned) = if keep_result { (&results[..], &[][..]) } else { (&[][..], &results[..]) };
     eraser.returned = trace_back(&wiring, returned, |edge, vars, returned| {
-        if edge.outputs.iter().any(|node| returned[node.var(vars).index()]) { edge.label.formulas().collect() } else { Vec::new() }
+        if edge.outputs.iter().any(|node| returned[node.var(vars).index()]) {
+            edge.label.formulas().collect()
+        } else {
+            Vec::new()
+        }
     });
-    eraser.needed = trace_back(&wiring, wanted, |edge, vars, needed| eraser.evaluated(edge, vars, needed));
+    eraser.needed = trace_back(&wiring, &[wanted, &shown_ports(fgg, &wiring, store)].concat(), |edge, vars, needed| {
+        eraser.evaluated(edge, vars, needed)
+    });
     let mut erased = fgg.clone();
     for id in fgg.ids() {
         let is_needed = |var: Var| eraser.needed[var.index()];
         let nonterminal = &mut erased[id];
+        let mut pieces = wiring.ports(fgg, id).map(|port| if is_needed(port) { Piece::Port } else { Piece::Erased });
+        nonterminal.signature.iter_mut().for_each(|signature| Piece::replace_ports(signature, &mut pieces));
         nonterminal.inputs = (0..nonterminal.inputs).filter(|&index| is_needed(wiring.parameter(id, index))).count();
         nonterminal.outputs = (0..nonterminal.outputs).filter(|&index| is_needed(wiring.result(id, index))).count();
         for (index, rule) in nonterminal.rules.iter_mut().enumerate() {
@@ -28,6 +36,13 @@ pub(crate) fn erase(fgg: &Fgg, store: &Store, keep_result: bool) -> Fgg {
         }
     }
     erased
+}
+
+/// The ports of a function whose calls are counted, but for those that a recursion builds up: they have no end.
+fn shown_ports(fgg: &Fgg, wiring: &Wiring<'_>, store: &Store) -> Vec<Var> {
+    let Some(counted) = fgg.ids().find(|&id| fgg[id].signature.is_some()) else { return Vec::new() };
+    let grows = growth(fgg, wiring, store).grows;
+    wiring.ports(fgg, counted).filter(|port| !grows[port.index()]).collect()
 }
 
 fn keep(nodes: &[NodeId], is_kept: impl Fn(usize) -> bool) -> Vec<NodeId> {

@@ -9,10 +9,11 @@ const MOST_REPEATED_EDGES: usize = 8;
 const MOST_SPREAD_RULES: usize = 64;
 
 pub(super) fn inline(fgg: &mut Fgg) -> bool {
-    let (order, closes_cycle) = callees_first(fgg);
+    let (order, mut stays) = callees_first(fgg);
+    fgg.ids().for_each(|id| stays[id.index()] |= fgg[id].signature.is_some());
     let mut mentions = vec![0usize; fgg.nonterminals.len()];
     fgg.nonterminals.iter().flat_map(|n| n.callees()).for_each(|callee| mentions[callee.index()] += 1);
-    let mut inliner = Inliner { closes_cycle, mentions, changed: false };
+    let mut inliner = Inliner { stays, mentions, changed: false };
     for id in order {
         let rules = std::mem::take(&mut fgg[id].rules);
         fgg[id].rules = rules.into_iter().flat_map(|rule| inliner.rewrite(fgg, rule)).collect();
@@ -23,7 +24,8 @@ pub(super) fn inline(fgg: &mut Fgg) -> bool {
 /// The nonterminals in depth-first post-order, and which of them a cycle returns to. Those are never inlined.
 fn callees_first(fgg: &Fgg) -> (Vec<NonterminalId>, Vec<bool>) {
     let (graph, count) = (fgg.call_graph(), fgg.nonterminals.len());
-    let (mut order, mut closes_cycle, mut seen, mut open) = (Vec::new(), vec![false; count], vec![false; count], vec![false; count]);
+    let (mut order, mut closes_cycle, mut seen, mut open) =
+        (Vec::new(), vec![false; count], vec![false; count], vec![false; count]);
     let mut stack = vec![(fgg.start.index(), 0)];
     (seen[fgg.start.index()], open[fgg.start.index()]) = (true, true);
     while let Some((id, next)) = stack.last_mut() {
@@ -44,7 +46,7 @@ fn callees_first(fgg: &Fgg) -> (Vec<NonterminalId>, Vec<bool>) {
 }
 
 struct Inliner {
-    closes_cycle: Vec<bool>,
+    stays: Vec<bool>,
     mentions: Vec<usize>,
     changed: bool,
 }
@@ -52,7 +54,7 @@ struct Inliner {
 impl Inliner {
     fn rewrite(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
         for edge in std::mem::take(&mut rule.edges) {
-            let Some(callee) = edge.callee().filter(|callee| !self.closes_cycle[callee.index()]) else {
+            let Some(callee) = edge.callee().filter(|callee| !self.stays[callee.index()]) else {
                 rule.edges.push(edge);
                 continue;
             };
@@ -78,7 +80,7 @@ impl Inliner {
         let Some((last, start)) = rule.edges.split_last() else { return vec![rule] };
         let spreads = |callee: &NonterminalId| {
             self.mentions[callee.index()] == 1
-                && !self.closes_cycle[callee.index()]
+                && !self.stays[callee.index()]
                 && start.len() <= MOST_REPEATED_EDGES
                 && start.iter().all(|edge| edge.callee().is_none())
                 && (start.is_empty() || fgg[*callee].rules.len() <= MOST_SPREAD_RULES)

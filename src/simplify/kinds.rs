@@ -47,7 +47,9 @@ impl Kinds {
                     let mut each = Vec::new();
                     match &edge.label {
                         Label::Compute(formula) => each.push(Kinds::of(formula, vars, &kinds, store)),
-                        Label::Sample(from, None) => each.push(*drawn.entry(index).or_insert_with(|| drawn_from(from, store))),
+                        Label::Sample(from, None) => {
+                            each.push(*drawn.entry(index).or_insert_with(|| drawn_from(from, store)))
+                        }
                         Label::Match(_, arm) => bound_by(arm.pattern(), Kinds::ANY, &mut each),
                         Label::Sample(_, Some(arm)) => bound_by(arm.pattern(), Kinds::ANY, &mut each),
                         _ => {}

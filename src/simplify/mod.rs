@@ -6,6 +6,7 @@ mod conditions;
 mod contract;
 mod erase;
 mod fuse;
+mod growth;
 mod inline;
 mod kinds;
 mod prune;
@@ -13,6 +14,7 @@ mod tuples;
 mod zero;
 
 pub(crate) use erase::erase;
+pub(crate) use growth::{carried_inputs, growth, small_modulus};
 pub(crate) use kinds::{Kinds, lookups};
 pub(crate) use prune::drop_unreachable;
 

@@ -12,7 +12,8 @@ pub(crate) fn drop_unreachable(fgg: &mut Fgg) {
     if !reached.contains(&false) {
         return;
     }
-    let count = |kept: &mut u32, &is_kept: &bool| Some(NonterminalId(std::mem::replace(kept, *kept + u32::from(is_kept))));
+    let count =
+        |kept: &mut u32, &is_kept: &bool| Some(NonterminalId(std::mem::replace(kept, *kept + u32::from(is_kept))));
     let renamed: Vec<NonterminalId> = reached.iter().scan(0, count).collect();
     let mut keep = reached.into_iter();
     fgg.nonterminals.retain(|_| keep.next() == Some(true));

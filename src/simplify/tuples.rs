@@ -2,7 +2,7 @@
 //!
 //! The parts can then differ: one may steer the recursion, one be a tensor axis, and one never be looked at.
 
-use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Rule, Var, Wiring};
+use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Piece, Rule, Var, Wiring};
 use crate::report::Span;
 use crate::value::{Op, Store, Tag, View};
 
@@ -27,6 +27,11 @@ pub(super) fn split(fgg: &mut Fgg, store: &Store) -> bool {
     let count = |widths: &Widths| widths.iter().map(|width| width.unwrap_or(1)).sum();
     for (nonterminal, (inputs, outputs)) in fgg.nonterminals.iter_mut().zip(&widths) {
         (nonterminal.inputs, nonterminal.outputs) = (count(inputs), count(outputs));
+        let mut pieces = inputs
+            .iter()
+            .chain(outputs)
+            .map(|width| width.map_or(Piece::Port, |width| Piece::Tuple(vec![Piece::Port; width])));
+        nonterminal.signature.iter_mut().for_each(|signature| Piece::replace_ports(signature, &mut pieces));
         for rule in &mut nonterminal.rules {
             let edges = std::mem::take(&mut rule.edges);
             let (parameters, results) = (rule.inputs.clone(), rule.outputs.clone());

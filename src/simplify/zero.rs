@@ -35,7 +35,8 @@ fn end_at_failure(rule: &mut Rule) -> bool {
 /// Whether `sibling` starts with the same edges as `start`, but for the arm that the last of them selects.
 fn meets_the_same_errors(start: &[Edge], sibling: &[Edge]) -> bool {
     let places = |edges: &[Edge], most| {
-        let mut places: Vec<_> = edges.iter().filter(|e| !e.is_inert()).take(most).map(|e| (e.span, e.branch)).collect();
+        let mut places: Vec<_> =
+            edges.iter().filter(|e| !e.is_inert()).take(most).map(|e| (e.span, e.branch)).collect();
         places.dedup();
         places
     };
@@ -47,13 +48,16 @@ fn meets_the_same_errors(start: &[Edge], sibling: &[Edge]) -> bool {
     };
     let own = places(start, usize::MAX);
     let other = places(&sibling[..whole(sibling)], 2 * start.len());
-    let ends_in_selection = start.iter().rfind(|edge| !edge.is_inert()).is_some_and(|edge| {
-        matches!(edge.label, Label::Test(..) | Label::Match(..) | Label::Sample(_, Some(_)))
-    });
+    let ends_in_selection = start
+        .iter()
+        .rfind(|edge| !edge.is_inert())
+        .is_some_and(|edge| matches!(edge.label, Label::Test(..) | Label::Match(..) | Label::Sample(_, Some(_))));
     match own.split_last() {
         None => true,
         Some((last, shared)) => {
-            ends_in_selection && other.starts_with(shared) && other.get(shared.len()).is_some_and(|next| next.0 == last.0)
+            ends_in_selection
+                && other.starts_with(shared)
+                && other.get(shared.len()).is_some_and(|next| next.0 == last.0)
         }
     }
 }

@@ -184,7 +184,11 @@ impl Parser<'_> {
         let mut last = self.expression()?;
         if self.accept(",") {
             let parts = [vec![last], self.separated(")", Self::expression)?].concat();
-            return Ok(if parts.len() == 1 { last } else { self.add(Kind::Builtin(Op::Tuple, parts), self.since(open)) });
+            return Ok(if parts.len() == 1 {
+                last
+            } else {
+                self.add(Kind::Builtin(Op::Tuple, parts), self.since(open))
+            });
         }
         let mut steps = Vec::new();
         while self.accept(";") {

@@ -42,7 +42,9 @@ fn for_token(found: Token<'_>) -> Option<&'static str> {
         (Class::Unknown, ":=") => "write `let x = … in …`",
         (Class::Unknown, "~") => "to draw a value, write `let x = sample distribution in …`",
         (Class::Unknown, "/*") => "a comment starts with `#` and runs to the end of the line",
-        (Class::Unknown, "'" | "“" | "”" | "‘" | "’" | "`") => "strings are written in plain double quotes: \"word\"",
+        (Class::Unknown, "'" | "“" | "”" | "‘" | "’" | "`") => {
+            "strings are written in plain double quotes: \"word\""
+        }
         (Class::Unknown, ".") => "a number has digits on both sides of its point (`0.5`), and there are no fields",
         (Class::Unknown, "?") => "a conditional is written `if … then … else …`",
         _ => return None,

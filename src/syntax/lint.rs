@@ -91,7 +91,9 @@ pub(crate) fn symbols(program: &Program, store: &Store) -> Symbols {
     let mut made = HashSet::default();
     for (index, expr) in program.exprs.iter().enumerate() {
         match expr.kind {
-            Kind::Literal(value) if compared.contains(&ExprId::new(index)) => _ = tested.entry(value).or_insert(expr.span),
+            Kind::Literal(value) if compared.contains(&ExprId::new(index)) => {
+                _ = tested.entry(value).or_insert(expr.span)
+            }
             Kind::Literal(value) => _ = made.insert(value),
             _ => {}
         }

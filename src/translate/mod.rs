@@ -32,6 +32,7 @@ pub(crate) fn translate(program: &Program, source: &Arc<Source>, grain: Grain) -
         inputs: function.parameters.len(),
         outputs: 1,
         rules: Vec::new(),
+        signature: None,
     };
     let nonterminals = program.functions.iter().map(declare).collect();
     let fgg = Fgg { source: Arc::clone(source), nonterminals, start: NonterminalId(0) };
@@ -214,7 +215,9 @@ impl Translator<'_> {
         match binder.pattern {
             Pattern::Any => {}
             Pattern::Bind => rule.name(node, binder.variables[0]),
-            _ => rule.destructure(node, Arm { patterns: [binder.pattern.clone()].into(), index: 0 }, binder, binder.span),
+            _ => {
+                rule.destructure(node, Arm { patterns: [binder.pattern.clone()].into(), index: 0 }, binder, binder.span)
+            }
         }
     }
 
@@ -223,8 +226,9 @@ impl Translator<'_> {
         let mut free: Vec<VariableId> = drafts.iter().flat_map(|(draft, _)| draft.free()).copied().collect();
         free.sort_unstable();
         free.dedup();
-        let rules: Vec<_> = drafts.into_iter().map(|(draft, result)| draft.finish(&free, result, self.program)).collect();
+        let rules: Vec<_> =
+            drafts.into_iter().map(|(draft, result)| draft.finish(&free, result, self.program)).collect();
         let (function, inputs) = (self.function.clone(), rules[0].inputs.len());
-        (self.fgg.add(Nonterminal { meaning, function, span, inputs, outputs: 1, rules }), free)
+        (self.fgg.add(Nonterminal { meaning, function, span, inputs, outputs: 1, rules, signature: None }), free)
     }
 }

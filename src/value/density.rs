@@ -6,7 +6,7 @@ use dashu_base::BitTest;
 use dashu_ratio::RBig;
 
 use super::arithmetic::fraction_power;
-use super::{Exactness, Family, Slot, Store, Value};
+use super::{Exactness, Family, Slot, Store, Value, View};
 use crate::number::Wide;
 
 /// A mass whose fraction would have more bits than this is enclosed instead.
@@ -163,8 +163,20 @@ impl Store {
         tail * (1.0 + 1e-9).into()
     }
 
-    /// The relative error of [`Store::weight`], at most, where it is more than one rounding.
-    pub fn weight_error(&self, slot: Slot) -> f64 {
+    /// The relative error of [`Store::weight`], quickly for the plain numbers that most tables hold.
+    #[inline]
+    pub fn rounding_of(&self, slot: Slot) -> f64 {
+        match self.view(slot.source) {
+            _ if slot.source == Value::ONE => 0.0,
+            View::Int(_) | View::Real(_) if self.canonical(slot.source) == self.untracked(slot.source) => {
+                f64::EPSILON / 2.0
+            }
+            _ => self.weight_error(slot),
+        }
+    }
+
+    /// The relative error of [`Store::weight`], at most.
+    fn weight_error(&self, slot: Slot) -> f64 {
         let width = |number| {
             let (low, high) = self.enclosure(number);
             if low == high { 0.0 } else { ((high - low) / self.nearest(number).abs()).to_f64() }

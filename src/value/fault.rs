@@ -1,6 +1,6 @@
 //! What can go wrong in an operation on values, and how to say so.
 
-use super::{Op, Store, Value, View};
+use super::{Op, Store, Value};
 use crate::report::{Diagnostic, Source, Span, counted, nearest};
 
 /// A failed operation. It is cheap to make, because most are met on paths that no execution takes.
@@ -77,11 +77,7 @@ fn missing_key(store: &Store, table: Value, key: Value, at: impl Fn(String) -> D
             .note("positions are integers, counted from 0");
     }
     let keys: Vec<Value> = store.parts(table).iter().step_by(2).copied().collect();
-    let bare = |value| match store.view(value) {
-        View::Str(text) => text.to_owned(),
-        _ => store.brief(value),
-    };
-    let (wanted, texts) = (bare(key), keys.iter().map(|&key| bare(key)).collect::<Vec<_>>());
+    let (wanted, texts) = (store.unquoted(key), keys.iter().map(|&key| store.unquoted(key)).collect::<Vec<_>>());
     let near = nearest(&wanted, texts.iter().map(String::as_str));
     let meant = texts.iter().position(|text| *text == wanted).or(texts.iter().position(|text| Some(&**text) == near));
     at(format!("the key {} is not in {}", store.brief(key), store.brief(table)))

@@ -44,6 +44,12 @@ impl Value {
         if truth { Value::TRUE } else { Value::FALSE }
     }
 
+    /// How many ids after `other` this one is.
+    #[inline]
+    pub fn distance_from(self, other: Value) -> usize {
+        self.0.wrapping_sub(other.0) as usize
+    }
+
     #[inline]
     fn inline(integer: i64) -> Option<Value> {
         (-INLINE_BIAS..INLINE_BIAS).contains(&integer).then(|| Value(INLINE + (integer + INLINE_BIAS) as u32))

@@ -196,7 +196,7 @@ impl Exactness {
     }
 
     /// The same enclosure in doubles.
-    pub(super) fn doubles(&self) -> (f64, f64) {
+    pub fn doubles(&self) -> (f64, f64) {
         let (low, high) = self.enclosure();
         let (below, above) = (low.to_f64(), high.to_f64());
         (

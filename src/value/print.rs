@@ -41,6 +41,14 @@ impl Store {
         }
     }
 
+    /// A string without its quotes, and else the start of a value, to compare what a user typed with what is there.
+    pub fn unquoted(&self, value: Value) -> String {
+        match self.view(value) {
+            View::Str(text) => text.to_owned(),
+            _ => self.brief(value),
+        }
+    }
+
     /// Stops soon after `limit` bytes. It keeps its own stack, because values nest without bound.
     pub fn print_up_to(&self, value: Value, limit: usize) -> String {
         let (mut out, mut pending) = (String::new(), vec![Piece::Value(value)]);
@@ -75,6 +83,7 @@ impl Store {
                 out.push('[');
                 pending.extend([Piece::Rest(tail), Piece::Value(head)]);
             }
+            View::Node(Tag::Erased, _) => out.push('_'),
             View::Node(tag, _) => {
                 let mut parts = self.parts_in_order(value);
                 match tag {
@@ -82,7 +91,7 @@ impl Store {
                     Tag::Inr => out.push_str("inr"),
                     Tag::Distribution(family) => out.push_str(Op::Distribution(family).name()),
                     Tag::Constructor => self.print_outermost(parts.remove(0), out, pending),
-                    Tag::Tuple | Tag::Map => {}
+                    Tag::Tuple | Tag::Map | Tag::Erased => {}
                 }
                 out.push(if tag == Tag::Map { '{' } else { '(' });
                 pending.push(Piece::Text(if tag == Tag::Map { "}" } else { ")" }));

@@ -22,6 +22,8 @@ pub(crate) enum Tag {
     Map,
     /// The parameters.
     Distribution(Family),
+    /// Stands for a value that was never computed. It has no parts, and prints as `_`.
+    Erased,
 }
 
 /// Where a number came from, for a gradient to flow back to.
@@ -95,7 +97,7 @@ struct Cell {
 }
 
 /// Interned values. A store can be laid over a frozen one, so that a run leaves nothing behind in the model.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Store {
     base: Option<Arc<Store>>,
     /// The id of this layer's first cell.
@@ -194,6 +196,13 @@ impl Store {
     /// Whether this is a number that is not negative.
     pub(super) fn is_weight(&self, value: Value) -> bool {
         self.as_f64(value).is_some_and(|x| x >= 0.0)
+    }
+
+    /// Every map in every layer.
+    pub fn maps(&self) -> impl Iterator<Item = Value> + '_ {
+        let layers = std::iter::successors(Some(self), |layer| layer.base.as_deref());
+        let cells = layers.flat_map(|layer| layer.cells.iter().zip(layer.offset..));
+        cells.filter(|(cell, _)| matches!(cell.body, Body::Node { tag: Tag::Map, .. })).map(|(_, id)| Value(id))
     }
 
     pub fn list_length(&self, list: Value) -> Option<usize> {

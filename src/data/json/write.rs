@@ -45,7 +45,7 @@ impl Writer<'_> {
                 let name = if tag == Tag::Tuple { "$tuple" } else { "$constructor" };
                 self.extension(name, |writer| writer.array(parts.iter().copied()))?
             }
-            View::Node(Tag::Distribution(_), _) => {
+            View::Node(Tag::Distribution(_) | Tag::Erased, _) => {
                 return Err(Diagnostic::new(format!("{} cannot be written to a data file", store.brief(value)))
                     .help("keep its parameters in the table, or spell it out as a map of weights")
                     .into());

@@ -1,0 +1,21 @@
+//! The public types. They hold no algorithm, and hide every type of the engine.
+
+mod answer;
+mod corpus;
+mod counts;
+mod data;
+mod execution;
+mod fit;
+mod model;
+mod options;
+mod value;
+
+pub use answer::{Answer, Bounds, Estimate, Outcome, Status, Weight};
+pub use corpus::Corpus;
+pub use counts::{CallCount, Counts, Entry};
+pub use data::{Data, Datum};
+pub use execution::{Execution, Executions, TraceEvent};
+pub use fit::{Fitting, Iteration};
+pub use model::Model;
+pub use options::Options;
+pub use value::{Value, View};

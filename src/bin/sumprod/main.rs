@@ -1,0 +1,17 @@
+//! The `sumprod` command: arguments and printing. All else is the library's public API.
+
+mod args;
+mod commands;
+mod json;
+mod session;
+mod table;
+mod terminal;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    ExitCode::from(commands::run(args::CommandLine::parse().command))
+}

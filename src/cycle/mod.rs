@@ -1,0 +1,56 @@
+//! Least solutions of x = f(x), where f is a polynomial with coefficients that are not negative.
+
+mod exact;
+mod heaviest;
+mod lu;
+mod newton;
+mod plain;
+mod proven;
+mod reduce;
+mod system;
+
+pub(crate) use reduce::solve;
+pub(crate) use system::{Equations, System};
+
+use crate::kernel::OutOfRange;
+use crate::limits::{Stop, Watch};
+use crate::weight::{Precision, Semiring};
+
+/// The relative error of one rounding.
+pub(crate) const ROUNDING: f64 = f64::EPSILON / 2.0;
+
+/// Why an evaluation was given up.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Halt {
+    Stopped(Stop),
+    /// It needs an exponent for each entry.
+    OutOfRange,
+    /// It needs more precision.
+    Imprecise,
+}
+
+impl From<Stop> for Halt {
+    fn from(stop: Stop) -> Halt {
+        Halt::Stopped(stop)
+    }
+}
+
+impl From<OutOfRange> for Halt {
+    fn from(_: OutOfRange) -> Halt {
+        Halt::OutOfRange
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Effort<'a> {
+    pub precision: Precision,
+    pub watch: &'a Watch<'a>,
+}
+
+pub(crate) trait Solve: Semiring {
+    /// Solves a system in which every unknown depends on every other and none is zero.
+    ///
+    /// Given the relative error of the coefficients, it returns that of the solution, where the semiring does not
+    /// keep track of that itself.
+    fn irreducible(system: &System<Self>, error: f64, effort: Effort<'_>) -> Result<(Vec<Self>, f64), Halt>;
+}

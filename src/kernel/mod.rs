@@ -1,0 +1,110 @@
+//! Contractions of dense and sparse tensors: plain loops for any semiring, and SIMD for doubles.
+
+mod contraction;
+mod dense;
+mod scaled;
+mod simd;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides};
+pub(crate) use scaled::Scaled;
+
+use crate::weight::Semiring;
+
+/// The entries of a tensor span more than doubles with one shared exponent can hold.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OutOfRange;
+
+/// Weights along some lanes, in one flat array.
+pub(crate) trait Tensor: Sized + Clone + Send + Sync {
+    type Weight: Semiring;
+    /// Roughly how many nanoseconds a multiply-add takes.
+    const COST: f64;
+    const ENTRY_BYTES: usize;
+
+    fn zeros(len: usize) -> Self;
+    /// Entries that are listed twice add up.
+    fn from_entries(len: usize, entries: Vec<(usize, Self::Weight)>) -> Result<Self, OutOfRange>;
+    fn len(&self) -> usize;
+    fn get(&self, entry: usize) -> Self::Weight;
+
+    /// Adds `scale` times the contraction of `inputs`.
+    fn add_contraction(
+        &mut self,
+        contraction: &Contraction,
+        rows: Option<&RowIndex>,
+        inputs: &[&Self],
+        scale: &Self::Weight,
+    ) -> Result<(), OutOfRange>;
+
+    /// Does one contraction for several tensors. Input `varying` is each job's own, and the others are shared.
+    fn add_contractions(
+        jobs: &mut [(&Self, &mut Self)],
+        contraction: &Contraction,
+        rows: Option<&RowIndex>,
+        inputs: &[&Self],
+        varying: usize,
+    ) -> Result<(), OutOfRange> {
+        one_by_one(jobs, contraction, rows, inputs, varying)
+    }
+
+    /// Must be called between the last addition to a tensor and its use as an input.
+    fn settle(&mut self) {}
+}
+
+fn one_by_one<T: Tensor>(
+    jobs: &mut [(&T, &mut T)],
+    contraction: &Contraction,
+    rows: Option<&RowIndex>,
+    inputs: &[&T],
+    varying: usize,
+) -> Result<(), OutOfRange> {
+    let mut inputs = inputs.to_vec();
+    jobs.iter_mut().try_for_each(|(own, output)| {
+        inputs[varying] = own;
+        output.add_contraction(contraction, rows, &inputs, &T::Weight::one())
+    })
+}
+
+impl<S: Semiring> Tensor for Vec<S> {
+    type Weight = S;
+    const COST: f64 = 2.0 * S::COST as f64;
+    const ENTRY_BYTES: usize = size_of::<S>();
+
+    fn zeros(len: usize) -> Self {
+        vec![S::zero(); len]
+    }
+
+    fn from_entries(len: usize, entries: Vec<(usize, S)>) -> Result<Self, OutOfRange> {
+        let mut tensor = Self::zeros(len);
+        entries.into_iter().for_each(|(entry, weight)| tensor[entry].add(&weight));
+        Ok(tensor)
+    }
+
+    fn len(&self) -> usize {
+        self[..].len()
+    }
+
+    fn get(&self, entry: usize) -> S {
+        self[entry].clone()
+    }
+
+    fn add_contraction(
+        &mut self,
+        contraction: &Contraction,
+        rows: Option<&RowIndex>,
+        inputs: &[&Self],
+        scale: &S,
+    ) -> Result<(), OutOfRange> {
+        contraction.for_each_point(rows, |at| {
+            if inputs.iter().zip(at).all(|(input, &at)| !input[at].is_zero()) {
+                let product =
+                    inputs.iter().zip(at).fold(scale.clone(), |product, (input, &at)| product.times(&input[at]));
+                self[at[inputs.len()]].add(&product);
+            }
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,205 @@
+//! Doubles that share one exponent: the fast tensor.
+//!
+//! Each tensor knows how small and how large its entries can be, so it is known beforehand whether a product could
+//! underflow. Where one could, nothing is rounded to zero: the caller is told, and starts again with an exponent for
+//! each entry.
+
+use std::marker::PhantomData;
+use std::sync::LazyLock;
+
+use smallvec::SmallVec;
+
+use super::dense::{Batch, Job, as_panel};
+use super::simd::{Extremes, Plain};
+use super::{Contraction, OutOfRange, RowIndex, Tensor};
+use crate::number::{Wide, binary_exponent, power_of_two};
+
+/// Entries and partial products stay within this many binary orders of 1.
+const RANGE: i32 = 1000;
+/// The exponent is moved only when the greatest entry has drifted this far from 1.
+const DRIFT: i32 = 48;
+/// Tensors from this length on start at a cache line, where vector loads are twice as fast.
+const ALIGNED_FROM: usize = 256;
+
+static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
+
+pub(crate) struct Scaled<W> {
+    storage: Box<[f64]>,
+    exponent: f64,
+    padding: u8,
+    /// The entries that are not zero are within 2^`low` and 2^`high`. `None` if all are zero.
+    orders: Option<(i16, i16)>,
+    semiring: PhantomData<W>,
+}
+
+impl<W: Plain> Clone for Scaled<W> {
+    fn clone(&self) -> Self {
+        let mut copy = Scaled { exponent: self.exponent, orders: self.orders, ..Self::zeros(self.len()) };
+        copy.entries_mut().copy_from_slice(self.entries());
+        copy
+    }
+}
+
+fn storage_len(len: usize) -> usize {
+    if len < ALIGNED_FROM { len } else { len + 7 }
+}
+
+impl<W: Plain> Scaled<W> {
+    #[inline]
+    fn entries(&self) -> &[f64] {
+        &self.storage[usize::from(self.padding)..][..self.len()]
+    }
+
+    #[inline]
+    fn entries_mut(&mut self) -> &mut [f64] {
+        let len = self.len();
+        &mut self.storage[usize::from(self.padding)..][..len]
+    }
+
+    /// Divides the entries by 2^`bits`, and makes up for it in the exponent.
+    fn shift(&mut self, bits: i32) {
+        let factor = power_of_two(-bits);
+        self.entries_mut().iter_mut().for_each(|entry| *entry *= factor);
+        self.exponent += f64::from(bits);
+        self.orders = self.orders.map(|(low, high)| (low - bits as i16, high - bits as i16));
+    }
+
+    /// Makes room for `points` products of `inputs` and `scale`. Returns the double to scale them by, if they are not zero.
+    #[inline]
+    fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
+        let (mut low, mut high, mut least_partial, mut most_partial, mut exponent) = (0, 0, 0, 0, 0.0);
+        for input in inputs {
+            let Some((own_low, own_high)) = input.orders.map(|(low, high)| (i32::from(low), i32::from(high))) else {
+                return Ok(None);
+            };
+            (low, high, exponent) = (low + own_low, high + own_high, exponent + input.exponent);
+            (least_partial, most_partial) = (least_partial + own_low.min(0), most_partial + own_high.max(0));
+        }
+        if !scale.is_positive_and_finite() {
+            return if scale.is_zero() { Ok(None) } else { Err(OutOfRange) };
+        }
+        let (mantissa, bits) = scale.split();
+        if self.orders.is_none() {
+            self.exponent = exponent + bits;
+        }
+        // The sum of fewer than 2^64 terms is covered by the room between `RANGE` and a double's, as `high` bounds each term.
+        let count = points.max(1).ilog2() as i32 + 2;
+        let mut gap = (exponent + bits - self.exponent).clamp(-1e6, 1e6) as i32;
+        if let Some((own_low, _)) = self.orders.filter(|_| gap > RANGE / 2) {
+            if i32::from(own_low) - gap < -RANGE || gap > RANGE {
+                return Err(OutOfRange);
+            }
+            self.shift(gap);
+            gap = 0;
+        }
+        if least_partial + gap.min(0) < -RANGE || most_partial + gap.max(0) + count > RANGE - DRIFT {
+            return Err(OutOfRange);
+        }
+        let (low, high) = ((low + gap) as i16, (high + gap + count) as i16);
+        self.orders = Some(self.orders.map_or((low, high), |own| (own.0.min(low), own.1.max(high))));
+        Ok(Some(mantissa * power_of_two(gap)))
+    }
+}
+
+impl<W: Plain> Tensor for Scaled<W> {
+    type Weight = W;
+    const COST: f64 = 0.3;
+    const ENTRY_BYTES: usize = size_of::<f64>();
+
+    #[inline]
+    fn zeros(len: usize) -> Self {
+        let storage = vec![0.0; storage_len(len)].into_boxed_slice();
+        let padding = if len < ALIGNED_FROM { 0 } else { storage.as_ptr().align_offset(64).min(7) as u8 };
+        Scaled { storage, exponent: 0.0, padding, orders: None, semiring: PhantomData }
+    }
+
+    fn from_entries(len: usize, entries: Vec<(usize, W)>) -> Result<Self, OutOfRange> {
+        let greatest = entries.iter().fold(Wide::ZERO, |greatest, (_, weight)| greatest.max(weight.upper()));
+        let mut tensor = Self::zeros(len);
+        if !greatest.is_positive_and_finite() {
+            return if greatest.is_zero() { Ok(tensor) } else { Err(OutOfRange) };
+        }
+        tensor.exponent = greatest.split().1;
+        let unit = Wide::scaled(1.0, -tensor.exponent);
+        for (entry, weight) in entries.into_iter().filter(|(_, weight)| !weight.is_zero()) {
+            let scaled = Some((weight.upper() * unit).to_f64())
+                .filter(|&scaled| binary_exponent(scaled) > -RANGE + DRIFT)
+                .ok_or(OutOfRange)?;
+            tensor.entries_mut()[entry] = W::join(tensor.entries()[entry], scaled);
+        }
+        tensor.orders = Some((0, 0));
+        tensor.settle();
+        Ok(tensor)
+    }
+
+    #[inline]
+    fn len(&self) -> usize {
+        if self.storage.len() < ALIGNED_FROM { self.storage.len() } else { self.storage.len() - 7 }
+    }
+
+    #[inline]
+    fn get(&self, entry: usize) -> W {
+        match self.entries()[entry] {
+            0.0 => W::zero(),
+            mantissa => Wide::scaled(mantissa, self.exponent).into(),
+        }
+    }
+
+    #[inline]
+    fn add_contraction(
+        &mut self,
+        contraction: &Contraction,
+        rows: Option<&RowIndex>,
+        inputs: &[&Self],
+        scale: &W,
+    ) -> Result<(), OutOfRange> {
+        if let Some(scale) = self.admit(inputs, scale.upper(), contraction.points(rows))? {
+            let inputs: SmallVec<[&[f64]; 4]> = inputs.iter().map(|input| input.entries()).collect();
+            PROCESSOR.dispatch(Job::<W> {
+                contraction,
+                rows,
+                inputs: &inputs,
+                output: self.entries_mut(),
+                scale,
+                semiring: PhantomData,
+            });
+        }
+        Ok(())
+    }
+
+    fn add_contractions(
+        jobs: &mut [(&Self, &mut Self)],
+        contraction: &Contraction,
+        rows: Option<&RowIndex>,
+        inputs: &[&Self],
+        varying: usize,
+    ) -> Result<(), OutOfRange> {
+        let matrix = (inputs.len() == 2 && rows.is_none()).then(|| inputs[1 - varying]);
+        let Some((matrix, panel)) =
+            matrix.and_then(|matrix| Some((matrix, as_panel(contraction, varying, matrix.entries())?)))
+        else {
+            return super::one_by_one(jobs, contraction, rows, inputs, varying);
+        };
+        let mut batch = Batch::<W> { jobs: Vec::with_capacity(jobs.len()), panel, semiring: PhantomData };
+        for (vector, output) in jobs {
+            if let Some(scale) = output.admit(&[vector, matrix], Wide::ONE, contraction.points(None))? {
+                batch.jobs.push((vector.entries(), output.entries_mut(), scale));
+            }
+        }
+        PROCESSOR.dispatch(batch);
+        Ok(())
+    }
+
+    #[inline]
+    fn settle(&mut self) {
+        if self.orders.is_none() {
+            return;
+        }
+        let (least, greatest) = PROCESSOR.dispatch(Extremes(self.entries()));
+        let (low, high) = (binary_exponent(least), binary_exponent(greatest) + 1);
+        self.orders = (greatest > 0.0).then_some((low as i16, high as i16));
+        if greatest > 0.0 && high.abs() > DRIFT {
+            self.shift(high.min(low + RANGE));
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What a piece of work may use, and the watch that is kept on it.
+
+use std::cell::Cell;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use crate::report::{Diagnostic, Error, ErrorKind};
+
+/// Roughly how many nanoseconds of work pass between looks at the clock.
+const WORK_BETWEEN_LOOKS: usize = 1 << 20;
+
+/// An allowance of time, memory and threads. Time and memory are counted from when it is made.
+#[derive(Clone)]
+pub(crate) struct Limits {
+    started: Instant,
+    memory_at_start: usize,
+    pub timeout: Option<Duration>,
+    pub max_memory: Option<usize>,
+    pub threads: Option<usize>,
+    pub interrupt: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+}
+
+fn memory_in_use() -> usize {
+    memory_stats::memory_stats().map_or(0, |stats| stats.physical_mem)
+}
+
+/// Half of the machine or container. A vector that doubles needs room beside itself, so less of a hard limit.
+fn default_memory() -> usize {
+    static DEFAULT: OnceLock<usize> = OnceLock::new();
+    *DEFAULT.get_or_init(|| {
+        let mut system = sysinfo::System::new();
+        system.refresh_memory();
+        let contained = system.cgroup_limits().map(|limits| limits.total_memory);
+        let half = [Some(system.total_memory()), contained]
+            .into_iter()
+            .flatten()
+            .filter(|&all| all > 0)
+            .min()
+            .unwrap_or(8 << 30)
+            / 2;
+        #[cfg(unix)]
+        let half = [rlimit::Resource::DATA, rlimit::Resource::AS]
+            .iter()
+            .filter_map(|resource| resource.get_soft().ok())
+            .fold(half, |least, hard| least.min(hard / 3));
+        usize::try_from(half).unwrap_or(usize::MAX)
+    })
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let (started, memory_at_start) = (Instant::now(), memory_in_use());
+        Self { started, memory_at_start, timeout: None, max_memory: None, threads: None, interrupt: None }
+    }
+}
+
+impl Limits {
+    pub fn thread_count(&self) -> usize {
+        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
+    fn memory(&self) -> usize {
+        self.max_memory.unwrap_or_else(default_memory)
+    }
+
+    pub fn watch(&self) -> Watch<'_> {
+        Watch { limits: self, work: Cell::new(0) }
+    }
+}
+
+/// Which limit was reached.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stop {
+    Time(Duration),
+    Memory(usize),
+    Interrupted,
+}
+
+/// One thread's view of the limits.
+pub(crate) struct Watch<'a> {
+    limits: &'a Limits,
+    work: Cell<usize>,
+}
+
+impl Watch<'_> {
+    /// Accounts for about `nanoseconds` of work, and now and then checks the limits.
+    #[inline]
+    pub fn tick(&self, nanoseconds: usize) -> Result<(), Stop> {
+        self.work.set(self.work.get().saturating_add(nanoseconds));
+        if self.work.get() < WORK_BETWEEN_LOOKS { Ok(()) } else { self.look(0) }
+    }
+
+    /// Refuses before an allocation that would pass the limit.
+    #[inline]
+    pub fn reserve(&self, bytes: usize) -> Result<(), Stop> {
+        if bytes < 1 << 20 { self.tick(bytes / 4) } else { self.look(bytes) }
+    }
+
+    #[cold]
+    pub fn look(&self, extra_bytes: usize) -> Result<(), Stop> {
+        self.work.set(0);
+        let limits = self.limits;
+        if let Some(timeout) = limits.timeout.filter(|&timeout| limits.started.elapsed() > timeout) {
+            return Err(Stop::Time(timeout));
+        }
+        if limits.interrupt.as_ref().is_some_and(|wanted| wanted()) {
+            return Err(Stop::Interrupted);
+        }
+        let wanted = memory_in_use().saturating_sub(limits.memory_at_start).saturating_add(extra_bytes);
+        // Any machine has this much, and asking the system takes longer than a small model does.
+        let is_small = limits.max_memory.is_none() && wanted < 32 << 20;
+        if is_small || wanted <= limits.memory() { Ok(()) } else { Err(Stop::Memory(limits.memory())) }
+    }
+}
+
+/// `1.5G`, `200M`.
+pub(crate) fn in_units(bytes: f64) -> String {
+    let step = (bytes.max(1.0).log2() / 10.0).floor().min(6.0);
+    let amount = bytes / 1024f64.powf(step);
+    let digits = if amount >= 1e4 { format!("{amount:.1e}") } else { format!("{amount:.1}") };
+    format!("{}{}", digits.trim_end_matches(".0"), ["B", "K", "M", "G", "T", "P", "E"][step as usize])
+}
+
+impl Stop {
+    /// The error, with the message placed and explained by `place`.
+    pub fn error(self, place: impl FnOnce(String) -> Diagnostic) -> Error {
+        match self {
+            Stop::Time(limit) => Error::limit(
+                place(format!("the time limit of {} s was reached", limit.as_secs_f64()))
+                    .help("--timeout raises the limit"),
+            ),
+            Stop::Memory(limit) => Error::limit(
+                place(format!("the memory limit of {} is not enough", in_units(limit as f64)))
+                    .help("--max-memory raises the limit"),
+            ),
+            Stop::Interrupted => Error::new(ErrorKind::Interrupted, Diagnostic::new("interrupted")),
+        }
+    }
+}
+
+impl From<Stop> for Error {
+    fn from(stop: Stop) -> Error {
+        stop.error(Diagnostic::new)
+    }
+}

@@ -1,0 +1,192 @@
+//! Terminal edges as tables: rows of coordinates along lanes, each with the slot of its weight.
+
+use std::ops::Range;
+
+use super::roles::Domain;
+use super::rows::{Met, Rows, for_each_assignment};
+use crate::fgg::{Env, Label, NodeId};
+use crate::id::{Lists, id_type};
+use crate::limits::{Stop, Watch};
+use crate::value::{Slot, Store, Value};
+
+id_type!(FactorId);
+
+/// What a terminal edge's output becomes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Use {
+    Lane,
+    Key,
+    /// Nothing reads it, or its one value is known.
+    Dropped,
+}
+
+/// How to tabulate one terminal edge.
+#[derive(Clone)]
+pub(crate) struct Recipe {
+    pub label: Label,
+    /// The lanes that it reads, with the values that they can still have there.
+    pub lanes: Vec<(NodeId, Domain)>,
+    pub outputs: Vec<Use>,
+}
+
+/// Rows of values: the lanes read, then the lanes defined, then the keys defined.
+#[derive(Default)]
+pub(crate) struct Relation {
+    pub width: usize,
+    pub values: Vec<Value>,
+    pub slots: Vec<Slot>,
+    pub met: Met,
+}
+
+impl Relation {
+    pub fn row(&self, index: usize) -> &[Value] {
+        &self.values[index * self.width..][..self.width]
+    }
+
+    pub fn column(&self, column: usize) -> impl Iterator<Item = Value> + '_ {
+        self.values.iter().skip(column).step_by(self.width.max(1)).copied()
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&[Value]) -> bool) {
+        let mut kept = 0;
+        for index in 0..self.slots.len() {
+            if keep(self.row(index)) {
+                self.values.copy_within(index * self.width..(index + 1) * self.width, kept * self.width);
+                self.slots[kept] = self.slots[index];
+                kept += 1;
+            }
+        }
+        self.values.truncate(kept * self.width);
+        self.slots.truncate(kept);
+    }
+}
+
+/// What tabulating needs besides the recipe.
+pub(crate) struct Bench<'a> {
+    pub store: &'a mut Store,
+    pub registers: &'a mut [Value],
+    pub globals: &'a [Value],
+    pub watch: &'a Watch<'a>,
+}
+
+impl Recipe {
+    /// Of a distribution without end, only the points numbered within `window` are drawn.
+    pub fn tabulate(&self, bench: Bench<'_>, window: Range<u64>) -> Result<Relation, Stop> {
+        let Bench { store, registers, globals, watch } = bench;
+        let kept = |wanted| (0..self.outputs.len()).filter(move |&at| self.outputs[at] == wanted);
+        let order: Vec<usize> = kept(Use::Lane).chain(kept(Use::Key)).collect();
+        let mut relation = Relation { width: self.lanes.len() + order.len(), ..Relation::default() };
+        let lanes: Vec<(NodeId, &[Value])> = self.lanes.iter().map(|(node, values)| (*node, &values[..])).collect();
+        let mut rows = Rows::default();
+        for_each_assignment(&lanes, registers, |nodes| {
+            let env = Env { nodes, globals };
+            let size = self
+                .label
+                .distribution()
+                .map(|from| from.evaluate(store, env).and_then(|from| store.support_size(from)));
+            let points = size.and_then(Result::ok).unwrap_or(Some(1));
+            watch.reserve(points.map_or(window.end - window.start, |all| all).saturating_mul(200) as usize)?;
+            rows.visit(
+                &self.label,
+                store,
+                env,
+                points.map_or(window.clone(), |_| 0..u64::MAX),
+                &mut |outputs, slot| {
+                    relation.values.extend(lanes.iter().map(|(node, _)| nodes[node.index()]));
+                    relation.values.extend(order.iter().map(|&at| outputs[at]));
+                    relation.slots.push(slot);
+                },
+            );
+            Ok(())
+        })?;
+        Ok(Relation { met: rows.met, ..relation })
+    }
+}
+
+/// The factors of one edge, one for each assignment of the keys that it defines, in the order of those.
+#[derive(Clone, Copy)]
+pub(crate) struct Table {
+    first: u32,
+    pub len: u32,
+    keys: usize,
+    pub met: Met,
+}
+
+impl Table {
+    pub fn factor(self, index: usize) -> FactorId {
+        FactorId(self.first + index as u32)
+    }
+}
+
+/// Many factors in a few flat vectors.
+#[derive(Default)]
+pub(crate) struct Factors {
+    coordinates: Lists<u32>,
+    slots: Lists<Slot>,
+    keys: Vec<Value>,
+}
+
+/// One factor. Rows with equal coordinates add up.
+#[derive(Clone, Copy)]
+pub(crate) struct Factor<'a> {
+    coordinates: &'a [u32],
+    pub slots: &'a [Slot],
+}
+
+impl<'a> Factor<'a> {
+    /// Each row's position along each axis.
+    pub fn rows(self) -> impl ExactSizeIterator<Item = &'a [u32]> + Clone {
+        let width = self.coordinates.len() / self.slots.len().max(1);
+        (0..self.slots.len()).map(move |row| &self.coordinates[row * width..][..width])
+    }
+}
+
+impl Factors {
+    /// Stores a relation whose first columns lie along `axes`. Rows that are off an axis are dropped.
+    pub fn add(&mut self, relation: &Relation, axes: &[Domain], sort_by: Option<usize>) -> Table {
+        let (mut rows, mut coordinates) = (Vec::with_capacity(relation.slots.len()), Vec::new());
+        for index in 0..relation.slots.len() {
+            let start = coordinates.len();
+            coordinates.extend(relation.row(index).iter().zip(axes).map_while(|(&value, axis)| position(axis, value)));
+            if coordinates.len() - start == axes.len() {
+                rows.push((index, start));
+            }
+        }
+        let keys_of = |&(index, _): &(usize, usize)| &relation.row(index)[axes.len()..];
+        if relation.width > axes.len() || sort_by.is_some() {
+            rows.sort_by_key(|row| (keys_of(row), sort_by.map(|column| coordinates[row.1 + column])));
+        }
+        let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len(), met: relation.met };
+        for group in rows.chunk_by(|a, b| keys_of(a) == keys_of(b)) {
+            self.keys.extend_from_slice(keys_of(&group[0]));
+            self.slots.push(group.iter().map(|&(index, _)| relation.slots[index]));
+            self.coordinates.push(group.iter().flat_map(|&(_, start)| &coordinates[start..][..axes.len()]).copied());
+            table.len += 1;
+        }
+        table
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn get(&self, id: FactorId) -> Factor<'_> {
+        Factor { coordinates: &self.coordinates[id.index()], slots: &self.slots[id.index()] }
+    }
+
+    /// The keys of all of a table's factors, `width` for each.
+    pub fn keys(&self, table: Table, width: usize) -> &[Value] {
+        &self.keys[table.keys..][..table.len as usize * width]
+    }
+}
+
+#[inline]
+pub(crate) fn position(axis: &[Value], value: Value) -> Option<u32> {
+    // Small integers and a table's own symbols mostly have consecutive ids.
+    let guess = value.distance_from(*axis.first()?);
+    if axis.get(guess) == Some(&value) {
+        Some(guess as u32)
+    } else {
+        axis.binary_search(&value).ok().map(|at| at as u32)
+    }
+}

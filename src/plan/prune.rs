@@ -1,0 +1,51 @@
+//! Removes from a rule's lanes the values that zeros and evidence rule out.
+
+use super::factors::position;
+use super::lower::{Lowered, Part};
+use super::roles::Role;
+use crate::id::Lists;
+use crate::value::Value;
+
+/// Keeps only the lane's values that are among `present`, and tells whether any went.
+pub(super) fn narrow(lane: &mut Role, present: impl Iterator<Item = Value>) -> bool {
+    let Role::Lane(live) = lane else { return false };
+    let mut seen = vec![false; live.len()];
+    present.filter_map(|value| position(live, value)).for_each(|at| seen[at as usize] = true);
+    let shrinks = seen.contains(&false);
+    if shrinks {
+        *live = live.iter().zip(seen).filter(|(_, seen)| *seen).map(|(&value, _)| value).collect();
+    }
+    shrinks
+}
+
+/// Makes the tables and the lanes agree: each value of a lane is in some row of every table on it.
+pub(super) fn prune(lowered: &mut Lowered) {
+    let Lowered { roles, parts, result, .. } = lowered;
+    let attachments = parts.iter().enumerate().flat_map(|(index, (_, part))| {
+        let lanes = if let Part::Table(table) = part { &table.lanes[..] } else { &[] };
+        lanes.iter().map(move |lane| (lane.index(), index))
+    });
+    let tables_on = Lists::grouped(roles.len(), attachments);
+    let (mut pending, mut is_pending): (Vec<usize>, _) = ((0..parts.len()).collect(), vec![true; parts.len()]);
+    while let Some(index) = pending.pop() {
+        is_pending[index] = false;
+        let Part::Table(table) = &mut parts[index].1 else { continue };
+        let Ok(relation) = &mut table.rows else { continue };
+        let before = relation.slots.len();
+        let is_live = |(lane, &value): (&crate::fgg::NodeId, &Value)| matches!(&roles[lane.index()], Role::Lane(live) if position(live, value).is_some());
+        relation.retain(|row| table.lanes.iter().zip(row).all(is_live));
+        if relation.slots.is_empty() {
+            *result = None;
+            return;
+        }
+        for (column, lane) in table.lanes.iter().enumerate().filter(|_| relation.slots.len() < before) {
+            if narrow(&mut roles[lane.index()], relation.column(column)) {
+                for &other in tables_on[lane.index()].iter().filter(|&&other| other != index) {
+                    if !std::mem::replace(&mut is_pending[other], true) {
+                        pending.push(other);
+                    }
+                }
+            }
+        }
+    }
+}

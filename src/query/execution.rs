@@ -1,0 +1,32 @@
+//! Executions, rebuilt in full from what they draw.
+
+use std::sync::Arc;
+
+use super::explore::{Explored, Run};
+use crate::number::Wide;
+use crate::replay::{Event, Replay};
+use crate::report::{Diagnostic, Result};
+use crate::solve::Found;
+use crate::value::{Store, Value};
+
+pub(crate) struct Executed {
+    pub store: Arc<Store>,
+    /// Each one's result, weight and trace.
+    pub executions: Vec<(Value, Wide, Vec<Event>)>,
+    pub notes: Vec<Diagnostic>,
+}
+
+impl Run<'_> {
+    pub(super) fn rebuild(&self, explored: Explored, all_draws: &[Vec<Value>], traces: bool) -> Result<Executed> {
+        let (fgg, Found { mut store, globals, .. }) = (&self.prepared.program.plain, explored.chart.found);
+        let replay = |draws: &Vec<Value>| {
+            let mut events = Vec::new();
+            let trace = traces.then_some(&mut events);
+            let (value, weight) =
+                Replay { fgg, store: &mut store, globals: &globals, draws, trace, watch: self.watch }.run(fgg.start)?;
+            Ok((value, weight, events))
+        };
+        let executions = all_draws.iter().map(replay).collect::<Result<_>>()?;
+        Ok(Executed { store: Arc::new(store), executions, notes: Vec::new() })
+    }
+}

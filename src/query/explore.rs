@@ -1,0 +1,239 @@
+//! Searches a model to its end, or as far as is provably enough, and reports any error that an execution reaches.
+
+use std::sync::Arc;
+
+use super::prepared::{Planned, Plans, Prepared};
+use crate::cycle::{Effort, Halt, Solve};
+use crate::fgg::GlobalId;
+use crate::graph::Components;
+use crate::kernel::Tensor;
+use crate::limits::{Stop, Watch};
+use crate::number::Wide;
+use crate::plan::{Allowance, Plan, Style};
+use crate::replay::Replay;
+use crate::report::{Diagnostic, Error, Result};
+use crate::solve::{
+    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, heaviest, lost, reachable, weigh,
+};
+use crate::value::{Store, Value};
+use crate::weight::{Best, Precision, Semiring};
+
+/// A heaviest-first search starts with this many calls and blocks, so that a small finite model is solved in full.
+const FIRST_ROUND: f64 = 2000.0;
+const TERMS_PER_BLOCK: f64 = 16.0;
+
+/// Reads a run's own data into a store.
+pub(crate) type OwnData<'a> = dyn Fn(&mut Store) -> Result<Vec<(GlobalId, Value)>> + 'a;
+
+/// One question on one set of inputs.
+pub(crate) struct Run<'a> {
+    pub prepared: &'a Arc<Prepared>,
+    pub own_data: &'a OwnData<'a>,
+    pub tolerance: f64,
+    pub watch: &'a Watch<'a>,
+}
+
+pub(super) struct Explored {
+    pub planned: Arc<Planned>,
+    pub chart: Chart,
+    /// If the search was cut short, a bound on the weight that it left out.
+    pub missing: Option<Wide>,
+}
+
+/// How far a search has got, by the measure of a question.
+pub(super) struct Coverage {
+    pub found: Wide,
+    pub missing: Wide,
+    pub is_enough: bool,
+}
+
+type Measure<'a> = dyn FnMut(&Explored) -> Result<Coverage, Halt> + 'a;
+
+impl Explored {
+    /// The error for an evaluation that was given up.
+    pub fn failure(&self, halt: Halt) -> Error {
+        let (plan, fgg) = (self.planned.plan(), &self.planned.plan().fgg);
+        if let Halt::Stopped(stop) = halt {
+            return stop.error(|message| self.chart.found.describe_growth(plan, message));
+        }
+        let recursion = Components::all(&fgg.call_graph());
+        let culprit = &fgg[fgg.ids().find(|id| recursion.is_on_cycle(id.index())).unwrap_or(fgg.start)];
+        let problem = fgg.source.diagnostic(culprit.span, "the answer cannot be found to the promised accuracy");
+        let why = "there a gradient is infinite, and a weight is settled only by fractions, which `exp`, `log` and densities are not";
+        Error::limit(problem.note("a recursion is at or extremely near the point where it diverges").note(why))
+    }
+}
+
+impl Run<'_> {
+    /// A search with this run's inputs.
+    pub(super) fn search<'p>(&'p self, plan: &'p Plan) -> Result<Search<'p>> {
+        let (mut store, mut globals) = (Store::over(&plan.store), self.prepared.globals.clone());
+        if globals.contains(&Value::ABSENT) {
+            (self.own_data)(&mut store)?.into_iter().for_each(|(id, value)| globals[id.index()] = value);
+            self.prepared.program.evaluate_constants(&mut globals, &[], &mut store, self.watch, |_, value, _| value)?;
+        }
+        Ok(Search::new(plan, store, globals, self.watch))
+    }
+
+    /// Explores until what is missing is within the tolerance of the total.
+    pub(super) fn explore(&self) -> Result<Explored> {
+        self.explore_until(&mut |explored| {
+            let (results, weights) =
+                weigh(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
+            let missing = self.lost::<Wide>(explored, &weights)?;
+            let (found, finite): (Wide, Wide) =
+                (results.iter().copied().sum(), results.iter().copied().filter(|w| !w.is_infinite()).sum());
+            let is_moot = found.is_infinite() && (finite.is_zero() || missing.is_infinite());
+            Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * self.tolerance.into() })
+        })
+    }
+
+    /// A bound on the heaviest execution that is missing, and the weight of the heaviest that is found.
+    pub(super) fn heaviest_missing(&self, explored: &Explored) -> Result<(Wide, Wide), Halt> {
+        let (results, weights) =
+            heaviest(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
+        Ok((self.lost::<Best>(explored, &weights)?, results.into_iter().fold(Wide::ZERO, Wide::max)))
+    }
+
+    fn lost<S: Solve + From<Wide>>(&self, explored: &Explored, weights: &[Wide]) -> Result<Wide, Halt> {
+        lost::<S>(
+            explored.planned.plan(),
+            &explored.chart,
+            |source| weights[source as usize],
+            Effort { precision: Precision::DOUBLE, watch: self.watch },
+        )
+    }
+
+    pub(super) fn explore_until(&self, measure: &mut Measure<'_>) -> Result<Explored> {
+        self.explore_plans(&self.prepared.main, &mut |explored| self.report_errors(explored), measure)
+    }
+
+    /// First with lanes, in the hope of an end. Failing that, by keys alone, heaviest first, in rounds that double.
+    fn explore_plans(
+        &self,
+        plans: &Plans,
+        inspect: &mut dyn FnMut(&Explored) -> Result<()>,
+        measure: &mut Measure<'_>,
+    ) -> Result<Explored> {
+        let planned = plans.planned(Style::Vectorised, self.watch)?;
+        planned.plan().check_width(size_of::<f64>(), self.watch)?;
+        let mut search = self.search(planned.plan())?;
+        let allowance =
+            planned.plan().reach.as_ref().map(|reach| reach.allowance(&search.found.store, &search.found.globals));
+        let grown = |stop: Stop, plan: &Plan, search: &Search<'_>| {
+            stop.error(|message| search.found.describe_growth(plan, message))
+        };
+        if search.run(allowance).map_err(|stop| grown(stop, planned.plan(), &search))? == Progress::Complete {
+            let explored = Explored { chart: search.into_chart(), planned, missing: None };
+            return inspect(&explored).map(|()| explored);
+        }
+        drop(search);
+        let planned = plans.planned(Style::Scalar, self.watch)?;
+        let (mut search, mut blocks, mut so_far) = (self.search(planned.plan())?, FIRST_ROUND, None);
+        let with_progress =
+            |error: Error, so_far: &Option<Coverage>| error.amend(|diagnostic| describe_progress(diagnostic, so_far));
+        loop {
+            let allowance = Allowance { waves: f64::INFINITY, blocks, terms: TERMS_PER_BLOCK * blocks };
+            let progress = search
+                .run(Some(allowance))
+                .map_err(|stop| with_progress(grown(stop, planned.plan(), &search), &so_far))?;
+            let mut explored = Explored { chart: search.chart(), planned: Arc::clone(&planned), missing: None };
+            inspect(&explored)?;
+            if progress == Progress::Complete {
+                return Ok(explored);
+            }
+            let coverage = measure(&explored).map_err(|halt| with_progress(explored.failure(halt), &so_far))?;
+            if coverage.is_enough {
+                // What cannot lead to a result is not missing.
+                explored.missing = Some(coverage.missing).filter(|missing| !missing.is_zero());
+                return Ok(explored);
+            }
+            (search.found, blocks, so_far) = (explored.chart.found, 2.0 * blocks, Some(coverage));
+        }
+    }
+
+    /// Fails with the error that some execution of non-zero weight reaches, if there is one.
+    fn report_errors(&self, explored: &Explored) -> Result<()> {
+        if explored.chart.found.suspects.is_empty() {
+            return Ok(());
+        }
+        let size = |chart: &Chart| chart.found.calls.len() + chart.block_count();
+        let mut replay_a_witness = |faulty: &Explored| {
+            let Explored { planned, chart, .. } = faulty;
+            let Some(draws) =
+                reachable(&planned.compiled, chart, self.watch, &mut Witness).map_err(|halt| faulty.failure(halt))?
+            else {
+                return Ok(());
+            };
+            let (fgg, mut store) = (&self.prepared.program.plain, chart.found.store.clone());
+            Replay {
+                fgg,
+                store: &mut store,
+                globals: &chart.found.globals,
+                draws: &draws,
+                trace: None,
+                watch: self.watch,
+            }
+            .run(fgg.start)
+            .map(drop)
+        };
+        // Only the explored part counts, so the search for an error need not go much further than the other did.
+        let mut measure = |faulty: &Explored| {
+            Ok(Coverage {
+                found: Wide::ZERO,
+                missing: Wide::ZERO,
+                is_enough: size(&faulty.chart) > 8 * size(&explored.chart),
+            })
+        };
+        self.explore_plans(
+            &explored.planned.faults(&explored.chart.found.suspects),
+            &mut replay_a_witness,
+            &mut measure,
+        )
+        .map(drop)
+    }
+}
+
+fn describe_progress(diagnostic: Diagnostic, so_far: &Option<Coverage>) -> Diagnostic {
+    let Some(Coverage { found, missing, .. }) = so_far else { return diagnostic };
+    let diagnostic = diagnostic
+        .note(format!("the calls or results seem to have no end; the weight found so far is {}", found.to_decimal(6)));
+    if missing.is_infinite() {
+        return diagnostic.note("no finite bound on the weight left out could be proven");
+    }
+    diagnostic
+        .note(format!("the weight left out is at most {}", missing.to_decimal(3)))
+        .help("a larger --tolerance stops the search sooner")
+}
+
+/// The results, and an upper bound on each source of a scalar plan.
+struct AllWeights;
+
+impl<W: Semiring> Weighed<W> for AllWeights {
+    type Output = (Vec<Wide>, Vec<Wide>);
+
+    fn using<T: Tensor<Weight = W>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
+        let bound = |source| evaluation.entry(source, 0).upper() * (1.0 + evaluation.error_of(source)).into();
+        Ok((
+            evaluation.results().map(|(.., weight)| weight.upper()).collect(),
+            (0..evaluation.chart.source_count() as u32).map(bound).collect(),
+        ))
+    }
+}
+
+/// The draws of the heaviest execution, if there is one.
+struct Witness;
+
+impl Choice for Witness {
+    fn choose(&mut self, weights: &[Wide]) -> usize {
+        super::best::heaviest_of(weights)
+    }
+}
+
+impl Weighed<Best> for Witness {
+    type Output = Option<Vec<Value>>;
+
+    fn using<T: Tensor<Weight = Best>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
+        evaluation.results().next().map(|_| Walker::new(evaluation).walk(self)).transpose()
+    }
+}

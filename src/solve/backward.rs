@@ -1,0 +1,352 @@
+//! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::Evaluation;
+use super::chart::Term;
+use super::term::{Given, Made};
+use super::unfold::Unfolded;
+use crate::cycle::{self, Equations, Halt};
+use crate::kernel::{Contraction, Tensor};
+use crate::number::Wide;
+use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
+use crate::value::Slot;
+
+/// For each source, the derivative of the logarithm of the total in each of its entries.
+pub(crate) struct Adjoints<T> {
+    scalars: Vec<Wide>,
+    tensors: Vec<Option<T>>,
+}
+
+impl<T: Tensor<Weight = Wide>> Adjoints<T> {
+    pub fn entry(&self, source: u32, entry: usize) -> Wide {
+        match self.tensors.get(source as usize) {
+            Some(Some(tensor)) => tensor.get(entry),
+            _ => self.scalars[source as usize],
+        }
+    }
+}
+
+/// What flows back into one rule's constants, from all its terms.
+struct RuleAdjoints<T> {
+    scale: Wide,
+    /// Whether a number that is wanted goes into the constant scale, and into each tensor.
+    wants_scale: bool,
+    is_wanted: Vec<bool>,
+    tensors: Made<T>,
+    /// By the step's result and the input's place.
+    transposed: HashMap<(usize, usize), Contraction>,
+}
+
+struct Backward<'a, T: Tensor> {
+    evaluation: &'a Evaluation<'a, T>,
+    adjoints: Adjoints<T>,
+    /// Whether a derivative is wanted in each source. It is not within the cycle at hand, which is solved for.
+    is_wanted: Vec<bool>,
+    rules: Vec<Option<Box<RuleAdjoints<T>>>>,
+}
+
+/// Reports the derivative in each slot that has a tracked number. The total must be neither zero nor infinite.
+pub(crate) fn backward<T: Tensor<Weight = Wide>>(
+    evaluation: &Evaluation<'_, T>,
+    report: &mut impl FnMut(Slot, Wide),
+) -> Result<Adjoints<T>, Halt> {
+    let Evaluation { plan, chart, order, .. } = *evaluation;
+    let adjoints = Adjoints {
+        scalars: vec![Wide::ZERO; chart.source_count()],
+        tensors: evaluation.tensors.iter().map(|_| None).collect(),
+    };
+    let mut pass = Backward {
+        evaluation,
+        adjoints,
+        is_wanted: vec![true; chart.block_count()],
+        rules: plan.rules.iter().map(|_| None).collect(),
+    };
+    pass.is_wanted.push(false);
+    pass.is_wanted.extend(chart.factor_sources().map(|source| is_tracked(evaluation, chart.factor(plan, source).0)));
+    let seed = Wide::ONE / evaluation.results().map(|(.., weight)| weight).sum();
+    for &root in &chart.roots {
+        pass.set(root, vec![seed; evaluation.entry_count(root)])?;
+    }
+    for index in (0..order.groups.len()).rev() {
+        let group = &order.groups[index];
+        if order.is_cyclic[index] {
+            pass.close_cycle(group)?;
+        }
+        group.iter().for_each(|&block| pass.is_wanted[block as usize] = false);
+        group.iter().try_for_each(|&block| pass.block(block))?;
+    }
+    for source in chart.factor_sources().filter(|&source| pass.is_wanted[source as usize]) {
+        let (factor, operand) = chart.factor(plan, source);
+        report_rows(factor, &operand.layout, |entry| pass.adjoints.entry(source, entry), report);
+    }
+    (0..plan.rules.len()).try_for_each(|rule| pass.constants(RuleId::new(rule), report))?;
+    Ok(pass.adjoints)
+}
+
+fn is_tracked<T: Tensor>(evaluation: &Evaluation<'_, T>, factor: Factor<'_>) -> bool {
+    let store = &evaluation.chart.found.store;
+    factor.slots.iter().any(|slot| {
+        store.is_tracked(slot.source) || (store.is_tracked(slot.point) && store.family(slot.source).is_some())
+    })
+}
+
+fn report_rows(
+    factor: Factor<'_>,
+    layout: &Layout,
+    adjoint: impl Fn(usize) -> Wide,
+    report: &mut impl FnMut(Slot, Wide),
+) {
+    for (row, (coordinates, &slot)) in factor.rows().zip(factor.slots).enumerate() {
+        let derivative = adjoint(layout.entry(row, coordinates));
+        if !derivative.is_zero() {
+            report(slot, derivative);
+        }
+    }
+}
+
+/// For each of some numbers, the product of all the others. No division is used, as any may be zero.
+fn products_of_others(numbers: impl Iterator<Item = Wide>, start: Wide) -> SmallVec<[Wide; 8]> {
+    let numbers: SmallVec<[Wide; 8]> = numbers.collect();
+    let mut products: SmallVec<[Wide; 8]> =
+        numbers.iter().scan(start, |product, &number| Some(std::mem::replace(product, *product * number))).collect();
+    products.iter_mut().zip(&numbers).rev().fold(Wide::ONE, |later, (product, &number)| {
+        *product = *product * later;
+        later * number
+    });
+    products
+}
+
+impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
+    fn set(&mut self, block: u32, entries: Vec<Wide>) -> Result<(), Halt> {
+        match self.evaluation.block_len(block) {
+            None => self.adjoints.scalars[block as usize] = entries[0],
+            Some(len) => {
+                self.adjoints.tensors[block as usize] =
+                    Some(T::from_entries(len, entries.into_iter().enumerate().collect())?)
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds what flows around a cycle: λ = g + Jᵀλ, which is one more system of the kind that was solved forwards.
+    fn close_cycle(&mut self, group: &[u32]) -> Result<(), Halt> {
+        let evaluation = self.evaluation;
+        let Unfolded { system, firsts, error } = evaluation.unfold(group)?;
+        let mut transposed = Equations::new(system.len());
+        let entries = |block: u32| (0..evaluation.entry_count(block)).zip(firsts[&block]..);
+        for &block in group {
+            entries(block).for_each(|(entry, unknown)| transposed.add(unknown, self.adjoints.entry(block, entry), []));
+        }
+        let forwards = cycle::solve(&system, error, evaluation.effort)?;
+        system.for_each_derivative(&forwards.values, |equation, unknown, derivative| {
+            transposed.add(unknown as u32, derivative, [equation as u32])
+        });
+        let solution = cycle::solve(
+            &transposed.finish(),
+            forwards.errors.iter().copied().fold(error, f64::max),
+            evaluation.effort,
+        )?;
+        if solution.errors.iter().any(|&error| error > 1e-6) {
+            return Err(Halt::Imprecise);
+        }
+        group.iter().try_for_each(|&block| {
+            self.set(block, entries(block).map(|(_, unknown)| solution.values[unknown as usize]).collect())
+        })
+    }
+
+    fn take_rule(&mut self, rule: RuleId) -> Box<RuleAdjoints<T>> {
+        self.rules[rule.index()].take().unwrap_or_else(|| {
+            let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+            let is_wanted = |operand: &crate::plan::Operand| match operand.source {
+                Source::Constant(factor) => is_tracked(evaluation, evaluation.plan.factors.get(factor)),
+                _ => true,
+            };
+            let mut is_wanted: Vec<bool> = plan.operands.iter().map(is_wanted).collect();
+            let wants_scale =
+                (plan.chosen_count..plan.operands.len()).any(|at| is_wanted[at] && plan.operands[at].lanes.is_empty());
+            is_wanted.resize(plan.schedule.as_ref().map_or(0, |schedule| schedule.tensor_count), false);
+            for step in plan.schedule.iter().flat_map(|schedule| &schedule.steps) {
+                is_wanted[step.output] = step.inputs.iter().any(|&input| is_wanted[input]);
+            }
+            let tensors = is_wanted.iter().map(|_| None).collect();
+            Box::new(RuleAdjoints {
+                scale: Wide::ZERO,
+                wants_scale,
+                is_wanted,
+                tensors,
+                transposed: HashMap::default(),
+            })
+        })
+    }
+
+    fn block(&mut self, block: u32) -> Result<(), Halt> {
+        let (evaluation, scalar) = (self.evaluation, self.adjoints.scalars[block as usize]);
+        let mut tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
+        if tensor.is_none() && scalar.is_zero() {
+            return Ok(());
+        }
+        tensor.iter_mut().for_each(T::settle);
+        // For each rule with steps that are done once for each block, the adjoint of its sum over terms.
+        let (mut sums, mut as_tensor): (Vec<(RuleId, Option<T>)>, _) = (Vec::new(), None);
+        for term in evaluation.chart.terms(block) {
+            evaluation.effort.watch.tick(20)?;
+            let mut own = self.take_rule(term.rule);
+            match &evaluation.plan.rule(term.rule).schedule {
+                None => self.scalar_operands(term, &mut own, scalar)?,
+                Some(schedule) => {
+                    if tensor.is_none() && as_tensor.is_none() {
+                        as_tensor = Some(T::from_entries(1, vec![(0, scalar)])?);
+                    }
+                    let mut adjoint = tensor.as_ref().or(as_tensor.as_ref());
+                    if let (Some(whole), false) = (adjoint, schedule.block_steps().is_empty()) {
+                        if !sums.iter().any(|sum| sum.0 == term.rule) {
+                            sums.push((term.rule, self.block_steps(block, term.rule, schedule, &mut own, whole)?));
+                        }
+                        adjoint = sums.iter().find(|sum| sum.0 == term.rule).and_then(|sum| sum.1.as_ref());
+                    }
+                    adjoint.map(|adjoint| self.tensor_term(term, schedule, &mut own, adjoint)).transpose()?;
+                }
+            }
+            self.rules[term.rule.index()] = Some(own);
+        }
+        tensor.into_iter().for_each(|tensor| self.adjoints.tensors[block as usize] = Some(tensor));
+        Ok(())
+    }
+
+    /// `adjoint` is that of the product of the term's operands without axes.
+    fn scalar_operands(&mut self, term: Term, own: &mut RuleAdjoints<T>, adjoint: Wide) -> Result<(), Halt> {
+        let evaluation = self.evaluation;
+        let numbers = evaluation.chart.operands(term).map(|source| evaluation.scalars[source as usize].0);
+        let products = products_of_others(numbers.chain([evaluation.constant(term.rule)?.scale]), adjoint);
+        for (source, &product) in
+            evaluation.chart.operands(term).zip(&products).filter(|(source, _)| self.is_wanted[*source as usize])
+        {
+            if evaluation.tensors.get(source as usize).is_none_or(Option::is_none) {
+                self.adjoints.scalars[source as usize] = self.adjoints.scalars[source as usize] + product;
+            }
+        }
+        own.scale = own.scale + products[products.len() - 1];
+        Ok(())
+    }
+
+    fn block_steps(
+        &mut self,
+        block: u32,
+        rule: RuleId,
+        schedule: &Schedule,
+        own: &mut RuleAdjoints<T>,
+        adjoint: &T,
+    ) -> Result<Option<T>, Halt> {
+        let given = Given { term: None, constant: &self.evaluation.constant(rule)?.tensors };
+        let mut made = self.evaluation.sum_over_terms(block, rule)?;
+        self.evaluation.make(&schedule.block_steps()[..schedule.block_steps().len() - 1], given, &mut made, true)?;
+        self.steps(schedule.block_steps(), given, &made, own, Some((adjoint, Wide::ONE)))?;
+        let mut sum = own.tensors[schedule.sum_tensor()].take();
+        sum.iter_mut().for_each(T::settle);
+        Ok(sum)
+    }
+
+    fn tensor_term(
+        &mut self,
+        term: Term,
+        schedule: &Schedule,
+        own: &mut RuleAdjoints<T>,
+        adjoint: &T,
+    ) -> Result<(), Halt> {
+        let (evaluation, steps) = (self.evaluation, schedule.term_steps());
+        let constant = evaluation.constant(term.rule)?;
+        let (given, mut made) = (
+            Given { term: Some(term), constant: &constant.tensors },
+            (0..schedule.tensor_count).map(|_| None).collect(),
+        );
+        let is_wanted_scalar =
+            |source: u32| self.is_wanted[source as usize] && evaluation.tensors[source as usize].is_none();
+        let wants_scale = own.wants_scale || evaluation.chart.operands(term).any(is_wanted_scalar);
+        evaluation.make(&steps[..steps.len() - usize::from(!wants_scale)], given, &mut made, true)?;
+        if let Some(unscaled) = made[steps[steps.len() - 1].output].take() {
+            self.scalar_operands(
+                term,
+                own,
+                (0..unscaled.len()).map(|entry| unscaled.get(entry) * adjoint.get(entry)).sum(),
+            )?;
+        }
+        self.steps(steps, given, &made, own, Some((adjoint, evaluation.scale_of(term, constant).0)))
+    }
+
+    /// Passes adjoints from each step's result to its inputs. `last` is that of the last step's, and its scale.
+    fn steps(
+        &mut self,
+        steps: &[Step],
+        given: Given<'_, T>,
+        made: &Made<T>,
+        own: &mut RuleAdjoints<T>,
+        mut last: Option<(&T, Wide)>,
+    ) -> Result<(), Halt> {
+        let evaluation = self.evaluation;
+        for step in steps.iter().rev() {
+            let mut gathered = own.tensors[step.output].take_if(|_| last.is_none());
+            gathered.iter_mut().for_each(T::settle);
+            let Some((adjoint, scale)) = last.take().or(gathered.as_ref().map(|adjoint| (adjoint, Wide::ONE))) else {
+                continue;
+            };
+            let rows = evaluation.rows_of(step, given.term);
+            for (place, &input) in step.inputs.iter().enumerate() {
+                let target = match evaluation.source_of(given.term, input) {
+                    Some(source) if self.is_wanted[source as usize] => &mut self.adjoints.tensors[source as usize],
+                    None if own.is_wanted[input] => &mut own.tensors[input],
+                    _ => continue,
+                };
+                let mut inputs: SmallVec<[&T; 4]> =
+                    step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
+                let len = std::mem::replace(&mut inputs[place], adjoint).len();
+                let contraction = match own.transposed.entry((step.output, place)) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(new) => new.insert(step.contraction.transposed(place, len)),
+                };
+                evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
+                let target = match target {
+                    Some(target) => target,
+                    None => target.insert(evaluation.zeros(len)?),
+                };
+                target.add_contraction(contraction, rows.as_deref(), &inputs, &scale)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn constants(&mut self, rule: RuleId, report: &mut impl FnMut(Slot, Wide)) -> Result<(), Halt> {
+        let Some(mut own) = self.rules[rule.index()].take() else { return Ok(()) };
+        let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+        if let Some(schedule) = &plan.schedule {
+            let given = Given { term: None, constant: &evaluation.constant(rule)?.tensors };
+            self.steps(
+                schedule.constant_steps(),
+                given,
+                &(0..schedule.tensor_count).map(|_| None).collect(),
+                &mut own,
+                None,
+            )?;
+        }
+        let mut scalars = Vec::new();
+        for (at, operand) in plan.operands.iter().enumerate() {
+            let Source::Constant(id) = operand.source else { continue };
+            match own.tensors.get(at) {
+                _ if operand.lanes.is_empty() => scalars.push(evaluation.plan.factors.get(id)),
+                Some(Some(adjoint)) => {
+                    report_rows(evaluation.plan.factors.get(id), &operand.layout, |entry| adjoint.get(entry), report)
+                }
+                _ => {}
+            }
+        }
+        let weights = scalars.iter().map(|factor| factor.slots.iter().map(|&slot| evaluation.weight_of(slot)).sum());
+        for (&factor, adjoint) in scalars.iter().zip(products_of_others(weights, own.scale)).filter(|_| own.wants_scale)
+        {
+            report_rows(factor, &Layout::Scalar, |_| adjoint, report);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,178 @@
+//! The terms of each block.
+//!
+//! Terms that end in a tail call with many results are not stored but joined anew each time, from the caller's list of
+//! callees and the list of calls that have the result. That is what keeps a parser's memory quadratic.
+
+use foldhash::HashMap;
+
+use super::Found;
+use super::search::Pending;
+use crate::id::Lists;
+use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
+use crate::value::Value;
+
+/// While searching, an operand is a block, or a factor of the plan or of the run.
+const FACTOR: u32 = 1 << 31;
+const PLANNED: u32 = 1 << 30;
+/// Stands last in a term that has no operands.
+pub(super) const NO_OPERAND: u32 = u32::MAX;
+
+pub(super) fn factor_operand(factor: FactorId, is_planned: bool) -> u32 {
+    FACTOR | if is_planned { PLANNED } else { 0 } | factor.0
+}
+
+/// A rule with its keys fixed: the sources of the operands that it chose. All but the last are a range of a shared list.
+#[derive(Clone, Copy)]
+pub(crate) struct Term {
+    pub rule: RuleId,
+    pub(super) start: u32,
+    pub(super) len: u32,
+    pub last: u32,
+}
+
+/// Sources are numbered: the blocks, then the number one, then the factors that some term uses.
+pub(crate) struct Chart {
+    pub found: Found,
+    /// The start symbol's blocks.
+    pub roots: Vec<u32>,
+    pub(super) pending: Vec<Pending>,
+    terms: Lists<Term>,
+    /// By call, in the order of their callees, which stand in `last`.
+    tails: Lists<Term>,
+    /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
+    column_of: Vec<u32>,
+    columns: Lists<(u32, u32)>,
+    operands: Vec<u32>,
+    /// Each factor as it was named while searching, and the rule and operand that it serves.
+    factors: Vec<(u32, RuleId, u32)>,
+}
+
+impl Chart {
+    pub(super) fn new(
+        plan: &Plan,
+        found: Found,
+        mut terms: Vec<(u32, Term)>,
+        mut tails: Vec<(u32, Term)>,
+        mut operands: Vec<u32>,
+        mut pending: Vec<Pending>,
+        roots: Vec<u32>,
+    ) -> Chart {
+        let (one, mut factors) = (found.blocks.len() as u32, Vec::new());
+        let mut numbers = [vec![0; found.factors.len()], vec![0; plan.factors.len()]];
+        let mut renumber = |operand: &mut u32, rule: RuleId, index: u32| match *operand {
+            NO_OPERAND => *operand = one,
+            name if name & FACTOR != 0 => {
+                let number = &mut numbers[usize::from(name & PLANNED != 0)][(name & !(FACTOR | PLANNED)) as usize];
+                if *number == 0 {
+                    factors.push((name, rule, index));
+                    *number = one + factors.len() as u32;
+                }
+                *operand = *number;
+            }
+            _ => {}
+        };
+        let stored = terms.iter_mut().chain(&mut tails).map(|(_, term)| term);
+        for term in stored.chain(pending.iter_mut().filter_map(|pending| Some(&mut pending.so_far.as_mut()?.0))) {
+            (0..term.len).for_each(|index| renumber(&mut operands[(term.start + index) as usize], term.rule, index));
+            renumber(&mut term.last, term.rule, term.len);
+        }
+        let (column_of, columns) = if tails.is_empty() { Default::default() } else { columns(&found.blocks) };
+        let mut tails = Lists::grouped(
+            if tails.is_empty() { 0 } else { found.calls.len() },
+            tails.iter().map(|&(call, term)| (call as usize, term)),
+        );
+        (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
+        let terms = Lists::grouped(found.blocks.len(), terms.iter().map(|&(block, term)| (block as usize, term)));
+        Chart { found, roots, pending, terms, tails, column_of, columns, operands, factors }
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.found.blocks.len()
+    }
+
+    pub fn source_count(&self) -> usize {
+        self.block_count() + 1 + self.factors.len()
+    }
+
+    pub fn factor_sources(&self) -> std::ops::Range<u32> {
+        self.block_count() as u32 + 1..self.source_count() as u32
+    }
+
+    /// The factor that a source is, and the operand that it serves as.
+    pub fn factor<'a>(&'a self, plan: &'a Plan, source: u32) -> (Factor<'a>, &'a Operand) {
+        let (name, rule, operand) = self.factors[source as usize - self.block_count() - 1];
+        let factors = if name & PLANNED != 0 { &plan.factors } else { &self.found.factors };
+        (factors.get(FactorId(name & !(FACTOR | PLANNED))), &plan.rule(rule).operands[operand as usize])
+    }
+
+    #[inline]
+    pub fn head(&self, term: Term) -> &[u32] {
+        &self.operands[term.start as usize..][..term.len as usize]
+    }
+
+    #[inline]
+    pub fn operand(&self, term: Term, index: usize) -> u32 {
+        self.head(term).get(index).copied().unwrap_or(term.last)
+    }
+
+    #[inline]
+    pub fn operands(&self, term: Term) -> impl Iterator<Item = u32> + Clone + '_ {
+        self.head(term).iter().copied().chain([term.last])
+    }
+
+    #[inline(always)]
+    pub fn terms(&self, block: u32) -> Terms<'_> {
+        let stored = self.terms[block as usize].iter();
+        let Some(&column) = self.column_of.get(block as usize) else {
+            return Terms { stored, tails: &[], column: &[] };
+        };
+        Terms {
+            stored,
+            tails: &self.tails[self.found.blocks[block as usize].0 as usize],
+            column: &self.columns[column as usize],
+        }
+    }
+}
+
+fn columns(blocks: &[(u32, Value)]) -> (Vec<u32>, Lists<(u32, u32)>) {
+    let mut numbers = HashMap::<Value, u32>::default();
+    let number = |&(_, keys): &(u32, Value)| {
+        let next = numbers.len() as u32;
+        *numbers.entry(keys).or_insert(next)
+    };
+    let column_of: Vec<u32> = blocks.iter().map(number).collect();
+    let entries =
+        column_of.iter().zip(blocks).zip(0..).map(|((&column, &(call, _)), block)| (column as usize, (call, block)));
+    let mut columns = Lists::grouped(numbers.len(), entries);
+    (0..columns.len()).for_each(|column| columns[column].sort_unstable());
+    (column_of, columns)
+}
+
+#[derive(Clone)]
+pub(crate) struct Terms<'a> {
+    stored: std::slice::Iter<'a, Term>,
+    tails: &'a [Term],
+    column: &'a [(u32, u32)],
+}
+
+impl Iterator for Terms<'_> {
+    type Item = Term;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Term> {
+        while let ([tail, later_tails @ ..], [(callee, block), rest @ ..]) = (self.tails, self.column) {
+            if tail.last == *callee {
+                self.tails = later_tails;
+                if later_tails.first().is_none_or(|next| next.last != *callee) {
+                    self.column = rest;
+                }
+                return Some(Term { last: *block, ..*tail });
+            } else if tail.last < *callee {
+                self.tails = &self.tails[self.tails.partition_point(|tail| tail.last < *callee)..];
+            } else {
+                self.column = &self.column[self.column.partition_point(|(callee, _)| *callee < tail.last)..];
+            }
+        }
+        self.stored.next().copied()
+    }
+}

@@ -1,0 +1,87 @@
+//! What a search has found.
+
+use std::collections::BTreeSet;
+
+use crate::fgg::NonterminalId;
+use crate::plan::{Factors, Place, Plan, Role};
+use crate::report::{Diagnostic, counted};
+use crate::value::{Store, Value};
+
+#[derive(Default)]
+pub(crate) struct Found {
+    /// This run's own layer of values.
+    pub store: Store,
+    pub globals: Vec<Value>,
+    /// The factors that depend on keys.
+    pub factors: Factors,
+    /// Each call's nonterminal and input keys. The first is the start symbol's.
+    pub calls: Vec<(NonterminalId, Value)>,
+    /// Each block's call and output keys.
+    pub blocks: Vec<(u32, Value)>,
+    /// The edges that were an error for some values.
+    pub suspects: BTreeSet<Place>,
+    /// Only if asked for: each edge that rejected all ways on, with the keys that its table was made for.
+    pub deaths: Option<Vec<(Place, Vec<Value>)>>,
+}
+
+impl Found {
+    pub fn nonterminal_of(&self, block: u32) -> NonterminalId {
+        self.calls[self.blocks[block as usize].0 as usize].0
+    }
+
+    /// The values on some ports, given their packed keys and an entry along their lanes.
+    pub fn values_on(&self, ports: &[Role], keys: Value, mut entry: usize) -> Vec<Value> {
+        let key_count = ports.iter().filter(|port| **port == Role::Key).count();
+        let mut key_index = key_count;
+        let value = |port: &Role| match port {
+            Role::Fixed(value) => *value,
+            Role::Lane(domain) => {
+                let position = entry % domain.len();
+                entry /= domain.len();
+                domain[position]
+            }
+            Role::Key => {
+                key_index -= 1;
+                self.store.part(keys, key_index, key_count)
+            }
+        };
+        let mut values: Vec<Value> = ports.iter().rev().map(value).collect();
+        values.reverse();
+        values
+    }
+
+    /// Places `message` at whatever has grown the most, with samples of its values.
+    pub fn describe_growth(&self, plan: &Plan, message: String) -> Diagnostic {
+        let mut counts = vec![(0, 0); plan.nonterminals.len()];
+        self.calls.iter().for_each(|(nonterminal, _)| counts[nonterminal.index()].0 += 1);
+        (0..self.blocks.len() as u32).for_each(|block| counts[self.nonterminal_of(block).index()].1 += 1);
+        let size =
+            |id: &NonterminalId| (counts[id.index()].0.max(counts[id.index()].1), plan.fgg[*id].function.is_some());
+        let largest = plan.fgg.ids().rev().max_by_key(size).unwrap_or(plan.fgg.start);
+        let ((calls, results), nonterminal) = (counts[largest.index()], &plan.fgg[largest]);
+        let grew_by_results = results > 2 * calls;
+        let latest: Vec<Value> = if grew_by_results {
+            let own = (0..self.blocks.len()).rev().filter(|&block| self.nonterminal_of(block as u32) == largest);
+            own.take(3).map(|block| self.blocks[block].1).collect()
+        } else {
+            self.calls.iter().rev().filter(|call| call.0 == largest).take(3).map(|call| call.1).collect()
+        };
+        let diagnostic = plan.fgg.source.diagnostic(nonterminal.span, message);
+        if calls.max(results) < 2 {
+            return diagnostic;
+        }
+        let samples = latest.iter().rev().map(|&value| self.store.brief(value)).collect::<Vec<_>>().join("; ");
+        let (owner, what) = (nonterminal.owner(), if grew_by_results { "results" } else { "arguments" });
+        let diagnostic = diagnostic.note(format!(
+            "{owner} had {} and {}; the latest {what} were {samples}",
+            counted(calls, "distinct call"),
+            counted(results, "result")
+        ));
+        if !grew_by_results {
+            return diagnostic;
+        }
+        diagnostic.help(
+            "if the results are only built and returned, `run --total`, `best`, `sample` and `counts` do not list them",
+        )
+    }
+}

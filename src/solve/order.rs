@@ -1,0 +1,104 @@
+//! The order in which blocks are evaluated.
+//!
+//! Left recursion makes calls cyclic while their blocks are not, so it is blocks that are ordered.
+
+use super::Chart;
+use crate::graph::{Graph, visit_components};
+use crate::id::Lists;
+use crate::limits::{Stop, Watch};
+use crate::plan::Plan;
+
+/// How many blocks share one pass over a rule's constant tensors at most.
+const BATCH: usize = 64;
+
+/// Groups of blocks, each after those that it needs: a cycle, or blocks that do not need each other.
+#[derive(Default)]
+pub(crate) struct Order {
+    pub groups: Lists<u32>,
+    pub is_cyclic: Vec<bool>,
+}
+
+struct Dependencies<'a> {
+    chart: &'a Chart,
+    watch: &'a Watch<'a>,
+    is_done: Vec<bool>,
+    order: Order,
+    stop: Option<Stop>,
+}
+
+impl Graph for Dependencies<'_> {
+    fn successors(&mut self, block: u32, into: &mut Vec<u32>) {
+        let mut count = 0;
+        for term in self.chart.terms(block).take(if self.stop.is_some() { 0 } else { usize::MAX }) {
+            for &source in self.chart.head(term) {
+                if !self.is_done[source as usize] {
+                    into.push(source);
+                }
+            }
+            if !self.is_done[term.last as usize] {
+                into.push(term.last);
+            }
+            count += 1;
+        }
+        self.stop = self.stop.or(self.watch.tick(20 + 2 * count).err());
+    }
+
+    fn component(&mut self, members: &[u32], is_cyclic: bool) {
+        members.iter().for_each(|&block| self.is_done[block as usize] = true);
+        self.order.groups.push(members.iter().copied());
+        self.order.is_cyclic.push(is_cyclic);
+    }
+}
+
+impl Order {
+    pub fn new(
+        plan: &Plan,
+        chart: &Chart,
+        wanted: impl IntoIterator<Item = u32>,
+        watch: &Watch<'_>,
+    ) -> Result<Order, Stop> {
+        let is_done = (0..chart.source_count()).map(|source| source >= chart.block_count()).collect();
+        let mut graph = Dependencies { chart, watch, is_done, order: Order::default(), stop: None };
+        visit_components(&mut graph, chart.block_count(), wanted);
+        let gains_by_batches = plan
+            .rules
+            .iter()
+            .filter_map(|rule| rule.schedule.as_ref())
+            .any(|schedule| !schedule.block_steps().is_empty());
+        graph.stop.map_or(Ok(if gains_by_batches { graph.order.in_batches(chart) } else { graph.order }), Err)
+    }
+
+    /// Gathers the blocks that are equally far from the leaves, such as all spans of one width.
+    fn in_batches(self, chart: &Chart) -> Order {
+        let (mut levels, mut group_levels) = (vec![0; chart.source_count()], Vec::new());
+        for group in self.groups.iter() {
+            let sources = group.iter().flat_map(|&block| chart.terms(block)).flat_map(|term| chart.operands(term));
+            let level = 1 + sources.map(|source| levels[source as usize]).max().unwrap_or(0);
+            group.iter().for_each(|&block| levels[block as usize] = level);
+            group_levels.push(level);
+        }
+        let mut groups: Vec<usize> = (0..self.groups.len()).collect();
+        groups.sort_by_key(|&group| (group_levels[group], self.is_cyclic[group]));
+        let mut batched = Order::default();
+        for level in
+            groups.chunk_by(|&a, &b| group_levels[a] == group_levels[b] && !self.is_cyclic[a] && !self.is_cyclic[b])
+        {
+            for batch in level.chunks(BATCH) {
+                batched.groups.push(batch.iter().flat_map(|&group| &self.groups[group]).copied());
+                batched.is_cyclic.push(self.is_cyclic[batch[0]]);
+            }
+        }
+        batched
+    }
+
+    /// For each source, the last group that reads it.
+    pub fn last_readers(&self, chart: &Chart) -> Vec<u32> {
+        let mut last = vec![u32::MAX; chart.source_count()];
+        for (group, index) in self.groups.iter().zip(0..) {
+            for term in group.iter().flat_map(|&block| chart.terms(block)) {
+                chart.operands(term).for_each(|source| last[source as usize] = index);
+            }
+        }
+        last
+    }
+}

@@ -1,0 +1,180 @@
+//! Runs a rule's contractions for one term.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use smallvec::SmallVec;
+
+use super::chart::Term;
+use super::evaluate::{Evaluation, Keep};
+use crate::cycle::{Halt, ROUNDING};
+use crate::kernel::{OutOfRange, RowIndex, Tensor};
+use crate::plan::{Factor, Layout, Plan, RuleId, Source, Step};
+use crate::value::Slot;
+use crate::weight::Semiring;
+
+/// What is the same in all terms of a rule.
+pub(super) struct Constant<T: Tensor> {
+    /// The product of the constant operands that have no axis.
+    pub scale: T::Weight,
+    /// The relative error that the rule adds to that of its chosen operands.
+    pub error: f64,
+    pub tensors: Vec<Option<T>>,
+}
+
+/// Each rule's constants, made at their first use and shared by all runs.
+///
+/// A pass that goes back down needs the tensors that only other constant steps read, and has a second set with those.
+pub(crate) struct Constants<T: Tensor>(Vec<[OnceLock<Box<Constant<T>>>; 2]>);
+
+impl<T: Tensor> Constants<T> {
+    pub fn new(plan: &Plan) -> Self {
+        Self(plan.rules.iter().map(|_| Default::default()).collect())
+    }
+}
+
+/// The tensors that steps have made, by their number in the schedule.
+pub(super) type Made<T> = Vec<Option<T>>;
+
+/// A term's tensors other than those being made.
+pub(super) struct Given<'a, T> {
+    pub term: Option<Term>,
+    pub constant: &'a [Option<T>],
+}
+
+impl<T> Clone for Given<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Given<'_, T> {}
+
+impl<'a, T: Tensor> Evaluation<'a, T> {
+    pub(super) fn weight_of(&self, slot: Slot) -> T::Weight {
+        (self.weigh)(&self.chart.found.store, slot, self.effort.precision)
+    }
+
+    /// A factor's one weight or its tensor, and its relative error.
+    pub(super) fn convert(&self, factor: Factor<'_>, layout: &Layout) -> Result<(T::Weight, Option<T>, f64), Halt> {
+        let store = &self.chart.found.store;
+        self.effort.watch.tick(20 * T::Weight::COST * factor.slots.len())?;
+        let error = factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max);
+        let weights = factor.slots.iter().map(|&slot| self.weight_of(slot));
+        if matches!(layout, Layout::Scalar) {
+            return Ok((weights.fold(T::Weight::zero(), |sum, weight| sum.plus(&weight)), None, error));
+        }
+        let len = layout.len(factor.slots.len());
+        self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
+        let entries = factor.rows().enumerate().map(|(row, coordinates)| layout.entry(row, coordinates)).zip(weights);
+        Ok((T::Weight::one(), Some(T::from_entries(len, entries.collect())?), error))
+    }
+
+    #[inline]
+    pub(super) fn constant(&self, rule: RuleId) -> Result<&'a Constant<T>, Halt> {
+        let cell = &self.constants.0[rule.index()][usize::from(self.keep != Keep::Roots)];
+        match cell.get() {
+            Some(constant) => Ok(constant),
+            None => self.make_constant(rule).map(|made| &**cell.get_or_init(|| Box::new(made))),
+        }
+    }
+
+    #[cold]
+    fn make_constant(&self, rule: RuleId) -> Result<Constant<T>, Halt> {
+        let (rule, keeps_all) = (self.plan.rule(rule), self.keep != Keep::Roots);
+        let (mut scale, mut tensors) = (T::Weight::one(), Made::new());
+        let mut error = ROUNDING * rule.operands.len() as f64;
+        tensors.resize_with(rule.schedule.as_ref().map_or(0, |schedule| schedule.tensor_count), || None);
+        for (index, operand) in rule.operands.iter().enumerate() {
+            if let Source::Constant(factor) = operand.source {
+                let (weight, tensor, own_error) = self.convert(self.plan.factors.get(factor), &operand.layout)?;
+                (scale, error) = (scale.times(&weight), error + own_error);
+                tensor.into_iter().for_each(|tensor| tensors[index] = Some(tensor));
+            }
+        }
+        if let Some(schedule) = &rule.schedule {
+            self.make(schedule.constant_steps(), Given { term: None, constant: &[] }, &mut tensors, keeps_all)?;
+        }
+        Ok(Constant { scale, error, tensors })
+    }
+
+    /// The product of a term's operands that have no axis, and the term's relative error.
+    #[inline(always)]
+    pub(super) fn scale_of(&self, term: Term, constant: &Constant<T>) -> (T::Weight, f64) {
+        let (last, last_error) = &self.scalars[term.last as usize];
+        let (mut scale, mut error) = (constant.scale.times(last), constant.error + last_error);
+        for &source in self.chart.head(term) {
+            let (weight, own_error) = &self.scalars[source as usize];
+            (scale, error) = (scale.times(weight), error + own_error);
+        }
+        (scale, error)
+    }
+
+    /// The source of a schedule's tensor, if the term chose it.
+    #[inline]
+    pub(super) fn source_of(&self, term: Option<Term>, tensor: usize) -> Option<u32> {
+        let term = term.filter(|term| tensor < self.plan.rule(term.rule).chosen_count)?;
+        Some(self.chart.operand(term, tensor))
+    }
+
+    #[inline]
+    pub(super) fn tensor<'s>(&'s self, tensor: usize, given: Given<'s, T>, made: &'s Made<T>) -> &'s T {
+        let found = match self.source_of(given.term, tensor) {
+            Some(source) => self.tensors[source as usize].as_ref(),
+            None => made[tensor].as_ref().or_else(|| given.constant[tensor].as_ref()),
+        };
+        found.expect("a tensor is made before it is read, and kept until then")
+    }
+
+    #[inline]
+    pub(super) fn rows_of<'s>(&self, step: &'s Step, term: Option<Term>) -> Option<Cow<'s, RowIndex>> {
+        let columns = step.columns.as_ref()?;
+        step.rows.as_ref().map(Cow::Borrowed).or_else(|| {
+            let factor = self.chart.factor(self.plan, self.source_of(term, step.inputs[0])?).0;
+            Some(Cow::Owned(RowIndex::new(factor.rows(), columns)))
+        })
+    }
+
+    pub(super) fn zeros(&self, len: usize) -> Result<T, Halt> {
+        self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
+        Ok(T::zeros(len))
+    }
+
+    /// Adds `scale` times a step's result to `output`.
+    #[inline]
+    pub(super) fn add_step(
+        &self,
+        step: &Step,
+        given: Given<'_, T>,
+        made: &Made<T>,
+        scale: &T::Weight,
+        output: &mut T,
+    ) -> Result<(), Halt> {
+        self.effort.watch.tick((step.cost * T::COST) as usize)?;
+        let inputs: SmallVec<[&T; 4]> = step.inputs.iter().map(|&input| self.tensor(input, given, made)).collect();
+        let done: Result<(), OutOfRange> =
+            output.add_contraction(&step.contraction, self.rows_of(step, given.term).as_deref(), &inputs, scale);
+        Ok(done?)
+    }
+
+    /// Runs steps that each make a new tensor.
+    #[inline]
+    pub(super) fn make(
+        &self,
+        steps: &[Step],
+        given: Given<'_, T>,
+        made: &mut Made<T>,
+        keeps_all: bool,
+    ) -> Result<(), Halt> {
+        for step in steps {
+            let mut output = self.zeros(step.contraction.output_len)?;
+            self.add_step(step, given, made, &T::Weight::one(), &mut output)?;
+            output.settle();
+            if !keeps_all {
+                step.inputs.iter().for_each(|&input| made[input] = None);
+            }
+            made[step.output] = Some(output);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,240 @@
+//! Evaluates a chart in the cheapest kind of number that gives a trustworthy answer.
+//!
+//! Doubles with one exponent for each block come first. If a block's entries lie too far apart, each gets its own
+//! exponent. If the measured error is too large, or a cycle is too near critical, the weights are enclosed, at ever
+//! higher precision, until the bounds agree.
+
+use super::Chart;
+use super::evaluate::{Evaluation, Keep};
+use super::order::Order;
+use super::term::Constants;
+use crate::cycle::{Effort, Halt, Solve};
+use crate::kernel::{Scaled, Tensor};
+use crate::limits::Watch;
+use crate::number::Wide;
+use crate::plan::Plan;
+use crate::value::{Slot, Store};
+use crate::weight::{Best, Enclosure, Interval, Precision, Semiring};
+
+/// The relative error that is accepted, with room to spare below the promised 1e-9.
+const ACCURACY: f64 = 5e-10;
+const PRECISIONS: [usize; 5] = [128, 256, 512, 1024, 4096];
+/// The precision from which fractions are guessed.
+const GUESSING_PRECISION: usize = 512;
+
+/// A plan with the constants that its runs share.
+pub(crate) struct Compiled {
+    pub plan: Plan,
+    sums: Constants<Scaled<Wide>>,
+    maxima: Constants<Scaled<Best>>,
+}
+
+impl Compiled {
+    pub fn new(plan: Plan) -> Compiled {
+        Compiled { sums: Constants::new(&plan), maxima: Constants::new(&plan), plan }
+    }
+}
+
+/// What is done with the weights, whichever kind of tensor they ended up in.
+pub(crate) trait Weighed<W> {
+    type Output;
+    fn using<T: Tensor<Weight = W>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt>;
+}
+
+/// Beyond a double's range only the logarithm is reported, and the accuracy is relative to that.
+fn accepted_error(weight: Wide) -> f64 {
+    ACCURACY * (weight.ln().abs() / 700.0).max(1.0)
+}
+
+fn is_tight(weight: &impl Semiring) -> bool {
+    let (low, high) = (weight.lower(), weight.upper());
+    low.is_infinite() || (!low.is_zero() && high <= low * (1.0 + accepted_error(low)).into())
+}
+
+struct Job<'a> {
+    plan: &'a Plan,
+    chart: &'a Chart,
+    order: Order,
+    keep: Keep,
+    watch: &'a Watch<'a>,
+}
+
+type Weigh<W> = fn(&Store, Slot, Precision) -> W;
+
+impl<'a> Job<'a> {
+    fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
+        let others = 0..if keep == Keep::All { chart.block_count() as u32 } else { 0 };
+        Ok(Job {
+            plan,
+            chart,
+            order: Order::new(plan, chart, chart.roots.iter().copied().chain(others), watch)?,
+            keep,
+            watch,
+        })
+    }
+
+    fn evaluate<'e, T: Tensor<Weight: Solve>>(
+        &'e self,
+        constants: &'e Constants<T>,
+        precision: Precision,
+        weigh: Weigh<T::Weight>,
+    ) -> Result<Evaluation<'e, T>, Halt> {
+        let mut evaluation = Evaluation::new(
+            self.plan,
+            self.chart,
+            &self.order,
+            constants,
+            Effort { precision, watch: self.watch },
+            self.keep,
+        );
+        evaluation.weigh = weigh;
+        evaluation.run()
+    }
+
+    /// Tries shared exponents, then one for each entry.
+    fn in_doubles<W: Solve, U: Weighed<W>>(
+        &self,
+        fast: &Constants<Scaled<W>>,
+        weigh: Weigh<W>,
+        is_checked: bool,
+        user: &mut U,
+    ) -> Result<U::Output, Halt>
+    where
+        Scaled<W>: Tensor<Weight = W>,
+    {
+        fn checked<T: Tensor>(evaluation: Evaluation<'_, T>, is_checked: bool) -> Result<Evaluation<'_, T>, Halt> {
+            let is_accurate = |(root, _, weight): (u32, usize, T::Weight)| {
+                evaluation.error_of(root) <= accepted_error(weight.upper())
+            };
+            if !is_checked || evaluation.results().all(is_accurate) { Ok(evaluation) } else { Err(Halt::Imprecise) }
+        }
+        match self
+            .evaluate(fast, Precision::DOUBLE, weigh)
+            .and_then(|evaluation| user.using(&checked(evaluation, is_checked)?))
+        {
+            Err(Halt::OutOfRange) => user.using(&checked(
+                self.evaluate::<Vec<W>>(&Constants::new(self.plan), Precision::DOUBLE, weigh)?,
+                is_checked,
+            )?),
+            done => done,
+        }
+    }
+
+    /// Climbs until the bounds on all results are tight, and hands that evaluation on.
+    fn enclosed<U: Weighed<Interval> + Weighed<Enclosure, Output = <U as Weighed<Interval>>::Output>>(
+        &self,
+        user: &mut U,
+    ) -> Result<<U as Weighed<Interval>>::Output, Halt> {
+        let constants = Constants::<Vec<Interval>>::new(self.plan);
+        let evaluation = self.evaluate(&constants, Precision::DOUBLE, Interval::of_slot)?;
+        if evaluation.results().all(|(.., weight)| is_tight(&weight)) {
+            return user.using(&evaluation);
+        }
+        drop(evaluation);
+        for bits in PRECISIONS {
+            let constants = Constants::<Vec<Enclosure>>::new(self.plan);
+            let evaluation = self.evaluate(&constants, Precision::bits(bits), Enclosure::of_slot)?;
+            if evaluation.results().all(|(.., weight)| is_tight(&weight)) {
+                return user.using(&evaluation);
+            }
+        }
+        Err(Halt::Imprecise)
+    }
+}
+
+/// Hands on enclosed weights as plain ones.
+struct Rounding<'u, U>(&'u mut U);
+
+impl<S: Semiring, U: Weighed<Wide>> Weighed<S> for Rounding<'_, U> {
+    type Output = U::Output;
+
+    fn using<T: Tensor<Weight = S>>(&mut self, enclosed: &Evaluation<'_, T>) -> Result<U::Output, Halt> {
+        let middle = |weight: &S| {
+            if weight.upper().is_infinite() { weight.lower() } else { (weight.lower() + weight.upper()) * 0.5.into() }
+        };
+        let constants = Constants::<Vec<Wide>>::new(enclosed.plan);
+        let effort = Effort { precision: Precision::DOUBLE, ..enclosed.effort };
+        let mut plain =
+            Evaluation::new(enclosed.plan, enclosed.chart, enclosed.order, &constants, effort, enclosed.keep);
+        plain.scalars = enclosed.scalars.iter().map(|(weight, _)| (middle(weight), ACCURACY)).collect();
+        plain.tensors = enclosed
+            .tensors
+            .iter()
+            .map(|tensor| tensor.as_ref().map(|t| (0..t.len()).map(|entry| middle(&t.get(entry))).collect()))
+            .collect();
+        plain.diverged.clone_from(&enclosed.diverged);
+        self.0.using(&plain)
+    }
+}
+
+/// Sums over all executions. `Halt::Imprecise` means that no precision within reach was enough.
+pub(crate) fn weigh<U: Weighed<Wide>>(
+    compiled: &Compiled,
+    chart: &Chart,
+    keep: Keep,
+    watch: &Watch<'_>,
+    user: &mut U,
+) -> Result<U::Output, Halt> {
+    let job = Job::new(&compiled.plan, chart, keep, watch)?;
+    match job.in_doubles(&compiled.sums, Wide::of_slot, true, user) {
+        Err(Halt::Imprecise) => job.enclosed(&mut Rounding(user)),
+        done => done,
+    }
+}
+
+/// Takes the heaviest execution.
+pub(crate) fn heaviest<U: Weighed<Best>>(
+    compiled: &Compiled,
+    chart: &Chart,
+    keep: Keep,
+    watch: &Watch<'_>,
+    user: &mut U,
+) -> Result<U::Output, Halt> {
+    Job::new(&compiled.plan, chart, keep, watch)?.in_doubles(&compiled.maxima, Best::of_slot, false, user)
+}
+
+/// Takes a shortest execution whose weight is not zero. A plan that is used here must be used for nothing else.
+pub(crate) fn reachable<U: Weighed<Best>>(
+    compiled: &Compiled,
+    chart: &Chart,
+    watch: &Watch<'_>,
+    user: &mut U,
+) -> Result<U::Output, Halt> {
+    let one_step = |store: &Store, slot, _| Best(if store.weight(slot).is_zero() { Wide::ZERO } else { 0.5.into() });
+    Job::new(&compiled.plan, chart, Keep::Needed, watch)?.in_doubles(&compiled.maxima, one_step, false, user)
+}
+
+struct Results;
+
+impl Weighed<Interval> for Results {
+    type Output = Vec<(u32, usize, Enclosure)>;
+    fn using<T: Tensor<Weight = Interval>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
+        let widen =
+            |weight: Interval| Enclosure::between(weight.lower(), weight.upper(), Precision::bits(PRECISIONS[0]));
+        Ok(evaluation.results().map(|(root, entry, weight)| (root, entry, widen(weight))).collect())
+    }
+}
+
+impl Weighed<Enclosure> for Results {
+    type Output = Vec<(u32, usize, Enclosure)>;
+    fn using<T: Tensor<Weight = Enclosure>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
+        Ok(evaluation.results().collect())
+    }
+}
+
+/// Proven bounds on each result; with `keeps_fractions`, fractions wherever they can be proven.
+pub(crate) fn enclose(
+    plan: &Plan,
+    chart: &Chart,
+    keeps_fractions: bool,
+    watch: &Watch<'_>,
+) -> Result<Vec<(u32, usize, Enclosure)>, Halt> {
+    let job = Job::new(plan, chart, Keep::Roots, watch)?;
+    let at = |precision| {
+        Results.using(&job.evaluate::<Vec<Enclosure>>(&Constants::new(plan), precision, Enclosure::of_slot)?)
+    };
+    match (!keeps_fractions).then(|| job.enclosed(&mut Results)) {
+        None | Some(Err(Halt::Imprecise)) => at(Precision { bits: GUESSING_PRECISION, keeps_fractions }),
+        Some(done) => done,
+    }
+}
