@@ -7,6 +7,7 @@ macro_rules! id_type {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         pub(crate) struct $name(pub u32);
 
+        #[allow(dead_code, reason = "not every kind of id needs both")]
         impl $name {
             #[inline]
             pub fn new(index: usize) -> Self {

@@ -6,12 +6,14 @@
 
 mod edge;
 mod expr;
+mod notation;
 mod wiring;
 
 use std::sync::Arc;
 
 pub(crate) use edge::{Arm, Edge, Label, Row};
 pub(crate) use expr::{Env, Expr};
+pub(crate) use notation::Notation;
 pub(crate) use wiring::{Link, Var, Wiring};
 
 use crate::id::id_type;

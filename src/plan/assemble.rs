@@ -78,7 +78,7 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
                     operands[operand].source = Source::Constant(table.factor(0));
                     continue;
                 }
-                let site = Site { tables, key_outputs, operand };
+                let site = Site { tables, key_outputs };
                 match pinned {
                     _ if is_probe => Action::Probe(site),
                     Some((key, _)) => Action::Select(site, key),

@@ -70,8 +70,6 @@ pub(crate) enum Action {
 pub(crate) struct Site {
     pub tables: Tables,
     pub key_outputs: Vec<NodeId>,
-    /// Its place among the rule's operands.
-    pub operand: usize,
 }
 
 #[derive(Clone)]

@@ -42,12 +42,13 @@ impl Role {
 
 /// A node is a lane if it depends on a draw and its values are listed, unless a key needs it or `keys` has it.
 pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &Store, mut keys: Vec<bool>) -> Roles {
-    let is_random = randomness(fgg, wiring);
+    let draws = drawing(fgg);
+    let is_random = reached_by_draws(fgg, wiring, &draws, |_| true);
     let size = |var: Var| listing.of(var).map_or(0, <[Value]>::len);
     keys.iter_mut().enumerate().for_each(|(var, key)| *key |= listing.of(Var::new(var)).is_none());
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
-        let lanes = spread_lanes(fgg, wiring, &is_random, |var| !keys[var.index()] && size(var) != 1);
+        let lanes = reached_by_draws(fgg, wiring, &draws, |var| !keys[var.index()] && size(var) != 1);
         let mut promoted = false;
         // Takes lanes from the end until the rest fit.
         let mut fit = |mut vars: Vec<Var>, most: f64| {
@@ -96,33 +97,36 @@ fn results(fgg: &Fgg, wiring: &Wiring<'_>, id: NonterminalId) -> impl Iterator<I
     (wiring.result(id, 0).0..wiring.result(id, fgg[id].outputs).0).map(Var)
 }
 
-/// A result is random if its nonterminal draws, or if an argument, which may choose its rule, is random.
-fn randomness(fgg: &Fgg, wiring: &Wiring<'_>) -> Vec<bool> {
+/// Whether each nonterminal can draw, by itself or through others.
+fn drawing(fgg: &Fgg) -> Vec<bool> {
     let components = Components::all(&fgg.call_graph());
     let mut draws = vec![false; components.is_cyclic.len()];
     for (index, members) in components.members.iter().enumerate() {
         let mut edges = members.iter().flat_map(|&id| &fgg[NonterminalId(id)].rules).flat_map(|rule| &rule.edges);
-        draws[index] = edges
-            .any(|edge| edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize]));
+        draws[index] = edges.any(|edge| edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize]));
     }
-    let (mut random, mut owner) = (vec![false; wiring.var_count()], Vec::new());
+    components.of.iter().map(|&component| draws[component as usize]).collect()
+}
+
+/// The `Var`s that a draw reaches through `passable` ones alone. An argument reaches the results, as it may choose the rule.
+fn reached_by_draws(fgg: &Fgg, wiring: &Wiring<'_>, draws: &[bool], passable: impl Fn(Var) -> bool) -> Vec<bool> {
+    let (mut reached, mut owner) = (vec![false; wiring.var_count()], Vec::new());
     for id in fgg.ids() {
-        results(fgg, wiring, id).for_each(|var| random[var.index()] = draws[components.of[id.index()] as usize]);
+        results(fgg, wiring, id).for_each(|var| reached[var.index()] = draws[id.index()] && passable(var));
         owner.extend((0..fgg[id].inputs).map(|_| Some(id)).chain((0..fgg[id].outputs).map(|_| None)));
     }
     wiring.forward(|_, link, changed| match link {
-        Link::Pass(from, to) if random[from.index()] => {
+        Link::Pass(from, to) if reached[from.index()] && passable(to) => {
             let dependents = owner[to.index()].into_iter().flat_map(|id| results(fgg, wiring, id));
-            dependents.chain([to]).for_each(|var| var.raise(&mut random, changed));
+            dependents.chain([to]).filter(|&var| passable(var)).for_each(|var| var.raise(&mut reached, changed));
         }
-        Link::Edge(edge, vars)
-            if edge.label.draws() || edge.label.inputs().iter().any(|n| random[n.var(vars).index()]) =>
-        {
-            edge.outputs.iter().for_each(|node| node.var(vars).raise(&mut random, changed));
+        Link::Edge(edge, vars) if edge.label.draws() || edge.label.inputs().iter().any(|n| reached[n.var(vars).index()]) => {
+            let outputs = edge.outputs.iter().map(|node| node.var(vars));
+            outputs.filter(|&var| passable(var)).for_each(|var| var.raise(&mut reached, changed));
         }
         _ => {}
     });
-    random
+    reached
 }
 
 /// What is passed for a key must be a key. What a key is computed from had better be: `dx` in `x + dx`.
@@ -141,22 +145,4 @@ fn demand_keys(wiring: &Wiring<'_>, listing: &Listing, store: &Store, keys: &mut
         }
         _ => {}
     });
-}
-
-fn spread_lanes(fgg: &Fgg, wiring: &Wiring<'_>, is_random: &[bool], may_be_lane: impl Fn(Var) -> bool) -> Vec<bool> {
-    let mut lanes = vec![false; wiring.var_count()];
-    for var in fgg.ids().flat_map(|id| results(fgg, wiring, id)) {
-        lanes[var.index()] = is_random[var.index()] && may_be_lane(var);
-    }
-    wiring.forward(|_, link, changed| match link {
-        Link::Pass(from, to) if lanes[from.index()] && may_be_lane(to) => to.raise(&mut lanes, changed),
-        Link::Edge(edge, vars)
-            if edge.label.draws() || edge.label.inputs().iter().any(|n| lanes[n.var(vars).index()]) =>
-        {
-            let outputs = edge.outputs.iter().map(|node| node.var(vars));
-            outputs.filter(|&var| may_be_lane(var)).for_each(|var| var.raise(&mut lanes, changed));
-        }
-        _ => {}
-    });
-    lanes
 }
