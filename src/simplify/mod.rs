@@ -18,7 +18,7 @@ pub(crate) use growth::{carried_inputs, growth, small_modulus};
 pub(crate) use kinds::{Kinds, lookups};
 pub(crate) use prune::drop_unreachable;
 
-use crate::fgg::{Expr, Fgg};
+use crate::fgg::{Expr, Fgg, Rule};
 use crate::value::{Store, Value};
 
 /// Each round undoes one level of nested conditionals. What is nested deeper stays as it is, and is still right.
@@ -38,6 +38,8 @@ pub(crate) fn specialise(fgg: &mut Fgg, globals: &[Value]) {
 
 pub(crate) fn simplify(fgg: &mut Fgg, store: &mut Store) {
     drop_unreachable(fgg);
+    // Sibling rules are compared node by node, so their inputs must be numbered alike.
+    fgg.rules_mut().for_each(Rule::compact);
     // Tuples are split first, while their parts are still nodes.
     repeat(fgg, |fgg| contract::contract(fgg, store) | tuples::split(fgg, store));
     repeat(fgg, |fgg| {
@@ -62,7 +64,7 @@ fn repeat(fgg: &mut Fgg, mut round: impl FnMut(&mut Fgg) -> bool) {
 }
 
 /// Applies a pass to every rule, and tells whether it changed any.
-fn each_rule(fgg: &mut Fgg, mut pass: impl FnMut(&mut crate::fgg::Rule) -> bool) -> bool {
+fn each_rule(fgg: &mut Fgg, mut pass: impl FnMut(&mut Rule) -> bool) -> bool {
     fgg.rules_mut().fold(false, |changed, rule| {
         let did = pass(rule);
         if did {
