@@ -6,6 +6,7 @@
 
 use super::system::Form;
 use crate::id::Lists;
+use crate::kernel::PROCESSOR;
 use crate::limits::{Stop, Watch};
 use crate::number::Real;
 
@@ -153,7 +154,13 @@ impl Pattern {
             let tail =
                 |column: usize| &done[self.below.range(column).end - rows.len() + at..self.below.range(column).end];
             let sums = &mut sums[..rows.len() - at];
-            sum_updates(sums, panel.clone().map(tail));
+            match panel.len() * sums.len() {
+                ..32 => sum_updates(sums, panel.clone().map(tail)),
+                _ => PROCESSOR.dispatch(
+                    #[inline(always)]
+                    || sum_updates(sums, panel.clone().map(tail)),
+                ),
+            }
             lu.diagonal[later as usize] = lu.diagonal[later as usize].minus(&sums[0][0]);
             let targets = &mut rest[self.below.range(later as usize).start - done.len()..];
             let (target_rows, mut place) = (&self.below[later as usize], 0);
@@ -188,6 +195,7 @@ impl Pattern {
 }
 
 /// Sums what some columns take from one later column and row, which is the one that each of `columns` starts at.
+#[inline(always)]
 fn sum_updates<'a, R: Real + 'a>(sums: &mut [[R; 2]], mut columns: impl ExactSizeIterator<Item = &'a [[R; 2]]>) {
     sums.fill([R::zero(), R::zero()]);
     let update = |sum: &[R; 2], entry: &[R; 2], [lower, upper]: &[R; 2]| {

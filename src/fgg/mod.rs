@@ -120,10 +120,6 @@ impl Fgg {
         (0..self.nonterminals.len()).map(NonterminalId::new)
     }
 
-    pub fn rules(&self) -> impl Iterator<Item = &Rule> + Clone {
-        self.nonterminals.iter().flat_map(|nonterminal| &nonterminal.rules)
-    }
-
     pub fn rules_mut(&mut self) -> impl Iterator<Item = &mut Rule> {
         self.nonterminals.iter_mut().flat_map(|nonterminal| &mut nonterminal.rules)
     }

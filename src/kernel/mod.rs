@@ -2,16 +2,22 @@
 
 mod contraction;
 mod dense;
+mod pool;
 mod scaled;
 mod simd;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
+use std::sync::LazyLock;
+
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides};
 pub(crate) use scaled::Scaled;
 
 use crate::weight::Semiring;
+
+/// The widest instruction set that this processor has.
+pub(crate) static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 
 /// The entries of a tensor span more than doubles with one shared exponent can hold.
 #[derive(Clone, Copy, Debug)]

@@ -5,13 +5,12 @@
 //! each entry.
 
 use std::marker::PhantomData;
-use std::sync::LazyLock;
 
 use smallvec::SmallVec;
 
 use super::dense::{Batch, Job, as_panel};
 use super::simd::{Extremes, Plain};
-use super::{Contraction, OutOfRange, RowIndex, Tensor};
+use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -20,8 +19,6 @@ const RANGE: i32 = 1000;
 const DRIFT: i32 = 48;
 /// Tensors from this length on start at a cache line, where vector loads are twice as fast.
 const ALIGNED_FROM: usize = 256;
-
-static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 
 pub(crate) struct Scaled<W> {
     storage: Box<[f64]>,
@@ -34,9 +31,17 @@ pub(crate) struct Scaled<W> {
 
 impl<W: Plain> Clone for Scaled<W> {
     fn clone(&self) -> Self {
-        let mut copy = Scaled { exponent: self.exponent, orders: self.orders, ..Self::zeros(self.len()) };
+        let mut copy = Self::zeros(self.len());
+        (copy.exponent, copy.orders) = (self.exponent, self.orders);
         copy.entries_mut().copy_from_slice(self.entries());
         copy
+    }
+}
+
+impl<W> Drop for Scaled<W> {
+    #[inline]
+    fn drop(&mut self) {
+        pool::recycle(std::mem::take(&mut self.storage));
     }
 }
 
@@ -108,7 +113,7 @@ impl<W: Plain> Tensor for Scaled<W> {
 
     #[inline]
     fn zeros(len: usize) -> Self {
-        let storage = vec![0.0; storage_len(len)].into_boxed_slice();
+        let storage = pool::zeros(storage_len(len));
         let padding = if len < ALIGNED_FROM { 0 } else { storage.as_ptr().align_offset(64).min(7) as u8 };
         Scaled { storage, exponent: 0.0, padding, orders: None, semiring: PhantomData }
     }

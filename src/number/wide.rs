@@ -184,6 +184,29 @@ impl Wide {
         ((mantissa * power_of_two(52)) as i64, bits - 52.0)
     }
 
+    pub fn to_bits(self) -> [u64; 2] {
+        [self.mantissa.to_bits(), self.exponent.to_bits()]
+    }
+
+    pub fn from_bits([mantissa, exponent]: [u64; 2]) -> Wide {
+        Wide { mantissa: f64::from_bits(mantissa), exponent: f64::from_bits(exponent) }
+    }
+
+    /// The sum of the products. While they share an exponent, as they nearly always do, this is a plain loop.
+    #[inline(always)]
+    pub fn sum_of_products(pairs: impl Iterator<Item = (Wide, Wide)>) -> Wide {
+        let (mut earlier, mut sum, mut exponent) = (Wide::ZERO, 0.0, 0.0);
+        for (a, b) in pairs {
+            let product = a.mantissa * b.mantissa;
+            if a.exponent + b.exponent == exponent && product.is_finite() {
+                sum += product;
+            } else if !product.is_nan() && product != 0.0 {
+                (earlier, sum, exponent) = (earlier + Wide::normal(sum, exponent), product, a.exponent + b.exponent);
+            }
+        }
+        earlier + Wide::normal(sum, exponent)
+    }
+
     /// Both mantissas on the larger exponent, and that exponent.
     #[cold]
     fn aligned(self, other: Wide) -> (f64, f64, f64) {

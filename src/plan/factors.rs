@@ -154,7 +154,11 @@ impl Factors {
         }
         let keys_of = |&(index, _): &(usize, usize)| &relation.row(index)[axes.len()..];
         if relation.width > axes.len() || sort_by.is_some() {
-            rows.sort_by_key(|row| (keys_of(row), sort_by.map(|column| coordinates[row.1 + column])));
+            // Within a run of the sorting column, rows go by their last: neighbours that add to one entry would wait for each other.
+            let last = |column: usize| axes.len() - 1 - usize::from(column + 1 == axes.len() && column > 0);
+            rows.sort_by_key(|row| {
+                (keys_of(row), sort_by.map(|column| (coordinates[row.1 + column], coordinates[row.1 + last(column)])))
+            });
         }
         let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len(), met: relation.met };
         for group in rows.chunk_by(|a, b| keys_of(a) == keys_of(b)) {

@@ -232,7 +232,11 @@ impl Bounder<'_> {
     }
 
     fn weight(&self, slot: Slot) -> Enclosure {
-        Enclosure::of_slot(self.lister.store, slot, PRECISION)
+        let raised = self.lister.store.weight_to_explore(slot);
+        match self.lister.store.weight(slot) < raised {
+            true => Enclosure::between(raised, raised, PRECISION),
+            false => Enclosure::of_slot(self.lister.store, slot, PRECISION),
+        }
     }
 
     fn number(&self, source: Value) -> Enclosure {

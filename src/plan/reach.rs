@@ -20,8 +20,8 @@ pub(crate) struct Reach {
 /// What a search of a finite model should stay within.
 #[derive(Clone, Copy)]
 pub(crate) struct Allowance {
-    /// The length of the longest chain of discoveries, each made by the one before.
-    pub waves: f64,
+    /// How deep a call may be, and how many times one may have new results.
+    pub depth: f64,
     pub blocks: f64,
     pub terms: f64,
 }
@@ -102,11 +102,11 @@ impl Reach {
                 .map(|&value| magnitude(store, value))
                 .sum::<f64>();
             let room = 20_000.0 + 64.0 * (self.calls + given.min(1e5));
-            return Allowance { waves: 128.0 * self.calls, blocks: room, terms: 4.0 * room };
+            return Allowance { depth: 128.0 * self.calls, blocks: room, terms: 4.0 * room };
         }
         let given = globals.iter().filter(|&&value| value != Value::ABSENT).map(|&value| magnitude(store, value));
         let largest = given.fold(self.largest, f64::max) + 1.0;
         let blocks = (4.0 * self.calls * largest * largest).max(1e6) + 64.0 * self.calls;
-        Allowance { waves: 2.0 * self.calls * (self.keys * largest + 32.0), blocks, terms: blocks * largest.max(8.0) }
+        Allowance { depth: 2.0 * self.calls * (self.keys * largest + 32.0), blocks, terms: blocks * largest.max(8.0) }
     }
 }

@@ -75,8 +75,8 @@ impl ChainRule<'_> {
         while let Some((number, derivative)) = self.derived.pop_last() {
             if let Some(Origin::Derived(op, left, right)) = self.store.origin(number) {
                 let partials = self.store.partials(op, left, right);
-                self.add(left, derivative * partials.0.into());
-                self.add(right, derivative * partials.1.into());
+                self.add(left, derivative * partials.0);
+                self.add(right, derivative * partials.1);
             }
         }
         self.gradients

@@ -9,11 +9,12 @@ use crate::graph::Components;
 use crate::kernel::Tensor;
 use crate::limits::{Stop, Watch};
 use crate::number::Wide;
-use crate::plan::{Allowance, Plan, Style};
+use crate::plan::{Allowance, Plan, Role, Style};
 use crate::replay::Replay;
 use crate::report::{Diagnostic, Error, Result};
 use crate::solve::{
     Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, heaviest, lost, reachable, weigh,
+    weigh_to_explore,
 };
 use crate::value::{Store, Value};
 use crate::weight::{Best, Precision, Semiring};
@@ -59,8 +60,16 @@ impl Explored {
         let recursion = Components::all(&fgg.call_graph());
         let culprit = &fgg[fgg.ids().find(|id| recursion.is_on_cycle(id.index())).unwrap_or(fgg.start)];
         let problem = fgg.source.diagnostic(culprit.span, "the answer cannot be found to the promised accuracy");
-        let why = "there a gradient is infinite, and a weight is settled only by fractions, which `exp`, `log` and densities are not";
-        Error::limit(problem.note("a recursion is at or extremely near the point where it diverges").note(why))
+        let cause = match recursion.is_cyclic.contains(&true) {
+            true => {
+                "a recursion is at or extremely near the point where it diverges, or long arithmetic has lost its digits"
+            }
+            false => {
+                "a weight comes from arithmetic that has lost its digits, or is beyond even the range of a logarithm"
+            }
+        };
+        let why = "such weights are settled only by fractions, which `exp`, `log` and densities are not; and at a critical point a gradient is infinite";
+        Error::limit(problem.note(cause).note(why))
     }
 }
 
@@ -80,11 +89,22 @@ impl Run<'_> {
         self.explore_until(&mut |explored| {
             let (results, weights) =
                 weigh(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
-            let missing = self.lost::<Wide>(explored, &weights)?;
+            let (missing, tolerance) = match self.prepared.numbers.all.is_empty() {
+                true => (self.lost::<Wide>(explored, &weights)?, self.tolerance),
+                // A raised weight times the derivative that is missing is at most the raised weight that is missing.
+                false => {
+                    let raised =
+                        weigh_to_explore(&explored.planned.compiled, &explored.chart, self.watch, &mut AllWeights)?.1;
+                    (self.lost::<Wide>(explored, &raised)?, self.tolerance * 1e3 * Store::LEAST_TO_EXPLORE)
+                }
+            };
             let (found, finite): (Wide, Wide) =
                 (results.iter().copied().sum(), results.iter().copied().filter(|w| !w.is_infinite()).sum());
-            let is_moot = found.is_infinite() && (finite.is_zero() || missing.is_infinite());
-            Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * self.tolerance.into() })
+            let plan = explored.planned.plan();
+            let has_one_result =
+                plan.nonterminals[plan.fgg.start.index()].outputs.iter().all(|port| matches!(port, Role::Fixed(_)));
+            let is_moot = found.is_infinite() && has_one_result;
+            Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * tolerance.into() })
         })
     }
 
@@ -133,7 +153,7 @@ impl Run<'_> {
         let with_progress =
             |error: Error, so_far: &Option<Coverage>| error.amend(|diagnostic| describe_progress(diagnostic, so_far));
         loop {
-            let allowance = Allowance { waves: f64::INFINITY, blocks, terms: TERMS_PER_BLOCK * blocks };
+            let allowance = Allowance { depth: f64::INFINITY, blocks, terms: TERMS_PER_BLOCK * blocks };
             let progress = search
                 .run(Some(allowance))
                 .map_err(|stop| with_progress(grown(stop, planned.plan(), &search), &so_far))?;

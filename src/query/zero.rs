@@ -26,7 +26,7 @@ impl Run<'_> {
         let blocks = MOST_SEARCHED.min((explored.chart.found.calls.len() + explored.chart.block_count()) as f64);
         search.iter_mut().for_each(|search| {
             search.found.deaths = Some(Vec::new());
-            let _ = search.run(Some(Allowance { waves: f64::INFINITY, blocks, terms: 8.0 * MOST_SEARCHED }));
+            let _ = search.run(Some(Allowance { depth: f64::INFINITY, blocks, terms: 8.0 * MOST_SEARCHED }));
         });
         let found = search.as_ref().map_or(&explored.chart.found, |search| &search.found);
         let mut deaths = found.deaths.iter().flatten().filter(|(place, _)| is_final(fgg, *place));

@@ -15,25 +15,25 @@ pub(super) enum Task {
     Draw(u32, u64),
 }
 
-/// Tasks in waves: all that one wave makes is done in the next.
+/// Calls are expanded breadth first, and before any release. The latest call releases first: callees mostly come
+/// after their callers, so a call has gathered many results by its turn, and hands them on together.
 #[derive(Default)]
-pub(super) struct Waves {
-    queue: VecDeque<Task>,
-    left_in_wave: usize,
-    pub count: usize,
+pub(super) struct InOrder {
+    expansions: VecDeque<u32>,
+    releases: BinaryHeap<u32>,
 }
 
-impl Waves {
-    pub fn push(&mut self, task: Task) {
-        self.queue.push_back(task);
+impl InOrder {
+    pub fn expand(&mut self, call: u32) {
+        self.expansions.push_back(call);
+    }
+
+    pub fn release(&mut self, call: u32) {
+        self.releases.push(call);
     }
 
     pub fn pop(&mut self) -> Option<Task> {
-        if self.left_in_wave == 0 {
-            (self.left_in_wave, self.count) = (self.queue.len(), self.count + 1);
-        }
-        self.left_in_wave = self.left_in_wave.checked_sub(1)?;
-        self.queue.pop_front()
+        self.expansions.pop_front().map(Task::Expand).or_else(|| self.releases.pop().map(Task::Release))
     }
 }
 

@@ -39,6 +39,8 @@ pub(crate) struct Chart {
     terms: Lists<Term>,
     /// By call, in the order of their callees, which stand in `last`.
     tails: Lists<Term>,
+    /// For each call, whether its tails are of one rule, with one operand before the call, and have distinct callees.
+    is_plain: Vec<bool>,
     /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
     column_of: Vec<u32>,
     columns: Lists<(u32, u32)>,
@@ -83,7 +85,14 @@ impl Chart {
         );
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
         let terms = Lists::grouped(found.blocks.len(), terms.iter().map(|&(block, term)| (block as usize, term)));
-        Chart { found, roots, pending, terms, tails, column_of, columns, operands, factors }
+        let is_plain = tails
+            .iter()
+            .map(|own| {
+                own.iter().all(|tail| tail.len == 1)
+                    && own.windows(2).all(|pair| pair[0].rule == pair[1].rule && pair[0].last < pair[1].last)
+            })
+            .collect();
+        Chart { found, roots, pending, terms, tails, is_plain, column_of, columns, operands, factors }
     }
 
     pub fn block_count(&self) -> usize {
@@ -118,6 +127,39 @@ impl Chart {
     #[inline]
     pub fn operands(&self, term: Term) -> impl Iterator<Item = u32> + Clone + '_ {
         self.head(term).iter().copied().chain([term.last])
+    }
+
+    /// The same terms, with the joined ones set apart as pairs of sources if they are one unbroken run of one rule.
+    /// A sum over split points is, and then needs no search for matching callees.
+    #[inline(always)]
+    pub fn terms_with_run(
+        &self,
+        block: u32,
+    ) -> (Terms<'_>, Option<(RuleId, impl ExactSizeIterator<Item = (u32, u32)>)>) {
+        let mut terms = self.terms(block);
+        let run = terms
+            .tails
+            .first()
+            .zip(terms.column.first())
+            .filter(|_| self.is_plain[self.found.blocks[block as usize].0 as usize])
+            .and_then(|(tail, entry)| {
+                let tails = &terms.tails[terms.tails.partition_point(|other| other.last < entry.0)..];
+                let column = &terms.column[terms.column.partition_point(|other| other.0 < tail.last)..];
+                let last = tails.len().min(column.len()).checked_sub(1)?;
+                let is_unbroken = tails[0].last == column[0].0
+                    && tails[last].last == column[last].0
+                    && (column[last].0 - column[0].0) as usize == last;
+                is_unbroken.then(|| {
+                    (
+                        tail.rule,
+                        tails.iter().zip(column).map(|(tail, entry)| (self.operands[tail.start as usize], entry.1)),
+                    )
+                })
+            });
+        if run.is_some() {
+            terms.tails = &[];
+        }
+        (terms, run)
     }
 
     #[inline(always)]

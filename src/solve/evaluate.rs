@@ -97,7 +97,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             if is_cyclic {
                 self.solve_cycle(group)?;
             } else {
-                self.add_up(group, |_| true, &mut made, &mut totals)?;
+                self.add_up(group, None, &mut made, &mut totals)?;
                 group.iter().zip(totals.drain(..)).for_each(|(&block, total)| self.set(block, total));
             }
             for term in group.iter().filter(|_| !last_readers.is_empty()).flat_map(|&block| chart.terms(block)) {
@@ -158,13 +158,13 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     pub(super) fn add_up(
         &self,
         group: &[u32],
-        is_wanted: impl Fn(Term) -> bool,
+        is_wanted: Option<&dyn Fn(Term) -> bool>,
         made: &mut Made<T>,
         totals: &mut Vec<Total<T>>,
     ) -> Result<(), Halt> {
         let mut sums = Sums::new();
         for (place, &block) in group.iter().enumerate() {
-            totals.push(self.add_terms(block, place, &is_wanted, made, &mut sums)?);
+            totals.push(self.add_terms(block, place, is_wanted, made, &mut sums)?);
         }
         sums.sort_by_key(|&(rule, place, _)| (rule, place));
         sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals))
@@ -175,13 +175,21 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         &self,
         block: u32,
         place: usize,
-        is_wanted: &impl Fn(Term) -> bool,
+        is_wanted: Option<&dyn Fn(Term) -> bool>,
         made: &mut Made<T>,
         sums: &mut Sums<T>,
     ) -> Result<Total<T>, Halt> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
         let (mut current, mut count): (Option<(RuleId, &Constant<T>, Option<&Schedule>)>, _) = (None, 0);
-        for term in self.chart.terms(block).filter(|&term| is_wanted(term)) {
+        let terms = match self.chart.terms_with_run(block) {
+            (rest, Some((rule, pairs))) if is_wanted.is_none() && self.plan.rule(rule).schedule.is_none() => {
+                count = pairs.len();
+                (scalar, worst) = self.add_run(self.constant(rule)?, pairs);
+                rest
+            }
+            _ => self.chart.terms(block),
+        };
+        for term in terms.filter(|&term| is_wanted.is_none_or(|is_wanted| is_wanted(term))) {
             let (_, constant, schedule) = match current {
                 Some(same) if same.0 == term.rule => same,
                 _ => {
@@ -202,6 +210,20 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             tensor = Some(self.zeros(len)?);
         }
         Ok(Total { scalar, tensor, error: worst })
+    }
+
+    /// The sum of terms that are each a product of two numbers, and its relative error.
+    #[inline(never)]
+    fn add_run(&self, constant: &Constant<T>, pairs: impl Iterator<Item = (u32, u32)>) -> (T::Weight, f64) {
+        let (scalars, mut worst) = (&self.scalars[..], 0.0);
+        let sum = T::Weight::sum_of_products(pairs.map(|(left, right)| {
+            let ((left, left_error), (right, right_error)) = (&scalars[left as usize], &scalars[right as usize]);
+            if left_error + right_error > worst {
+                worst = left_error + right_error;
+            }
+            (left, right)
+        }));
+        (sum.times(&constant.scale), worst + constant.error)
     }
 
     #[inline(never)]
@@ -238,7 +260,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// A rule's tensors, of which just the sum over a block's terms is made.
     pub(super) fn sum_over_terms(&self, block: u32, rule: RuleId) -> Result<Made<T>, Halt> {
         let (mut made, mut sums) = (Made::new(), Sums::new());
-        self.add_terms(block, 0, &|term: Term| term.rule == rule, &mut made, &mut sums)?;
+        self.add_terms(block, 0, Some(&|term: Term| term.rule == rule), &mut made, &mut sums)?;
         for ((.., mut sum), schedule) in sums.into_iter().zip(&self.plan.rule(rule).schedule) {
             sum.settle();
             made[schedule.sum_tensor()] = Some(sum);

@@ -19,7 +19,9 @@ impl Members {
         if end - start > 64 + 2 * self.count {
             return false;
         }
-        self.words.splice(..0, std::iter::repeat_n(0, self.first_word - start));
+        if start < self.first_word {
+            self.words.splice(..0, std::iter::repeat_n(0, self.first_word - start));
+        }
         self.words.resize(end - start, 0);
         self.words[word - start] |= 1 << (number % 64);
         (self.first_word, self.count) = (start, self.count + 1);

@@ -24,4 +24,4 @@ pub(crate) use found::Found;
 pub(crate) use lost::lost;
 pub(crate) use search::{Progress, Search};
 pub(crate) use walk::{Choice, Walker};
-pub(crate) use weigh::{Compiled, Weighed, enclose, heaviest, reachable, weigh};
+pub(crate) use weigh::{Compiled, Weighed, enclose, heaviest, reachable, weigh, weigh_to_explore};

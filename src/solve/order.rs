@@ -28,8 +28,17 @@ struct Dependencies<'a> {
 
 impl Graph for Dependencies<'_> {
     fn successors(&mut self, block: u32, into: &mut Vec<u32>) {
-        let mut count = 0;
-        for term in self.chart.terms(block).take(if self.stop.is_some() { 0 } else { usize::MAX }) {
+        if self.stop.is_some() {
+            return;
+        }
+        let ((terms, run), mut count, is_done) = (self.chart.terms_with_run(block), 0, &self.is_done[..]);
+        if let Some((_, pairs)) = run {
+            count = pairs.len();
+            for (left, right) in pairs.filter(|&(left, right)| !(is_done[left as usize] & is_done[right as usize])) {
+                into.extend([left, right]);
+            }
+        }
+        for term in terms {
             for &source in self.chart.head(term) {
                 if !self.is_done[source as usize] {
                     into.push(source);

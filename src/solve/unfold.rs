@@ -55,7 +55,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
         };
         let mut totals = Vec::new();
         for &block in group {
-            self.add_up(&[block], |term| !is_inside(term), &mut made, &mut totals)?;
+            self.add_up(&[block], Some(&|term| !is_inside(term)), &mut made, &mut totals)?;
             for Total { scalar, tensor, error: own_error } in totals.drain(..) {
                 let entries =
                     tensor.iter().flat_map(|tensor| (0..tensor.len()).map(|entry| (entry, tensor.get(entry))));

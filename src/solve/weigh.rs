@@ -182,6 +182,21 @@ pub(crate) fn weigh<U: Weighed<Wide>>(
     }
 }
 
+/// The same sum, with the weights raised that gradients are wanted in. The plan must be scalar, and so have no constants.
+pub(crate) fn weigh_to_explore<U: Weighed<Wide>>(
+    compiled: &Compiled,
+    chart: &Chart,
+    watch: &Watch<'_>,
+    user: &mut U,
+) -> Result<U::Output, Halt> {
+    Job::new(&compiled.plan, chart, Keep::All, watch)?.in_doubles(
+        &compiled.sums,
+        |store, slot, _| store.weight_to_explore(slot),
+        false,
+        user,
+    )
+}
+
 /// Takes the heaviest execution.
 pub(crate) fn heaviest<U: Weighed<Best>>(
     compiled: &Compiled,

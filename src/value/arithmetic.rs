@@ -5,11 +5,10 @@ use std::cmp::Ordering;
 use dashu_base::{Abs, BitTest};
 use dashu_ratio::RBig;
 
+use super::number::MOST_BITS;
 use super::store::Content;
 use super::{Exactness, Fault, Op, Origin, Store, Value, View};
-
-/// How far the platform's `exp`, `ln` and `powf` are trusted, relatively.
-const LIBRARY_ERROR: f64 = 4.0 * f64::EPSILON;
+use crate::number::Wide;
 
 impl Store {
     /// Applies a numeric operation; a unary one takes its argument twice.
@@ -39,15 +38,9 @@ impl Store {
         }
         Ok(match op {
             Op::FloorDivide => self.real(double),
-            Op::Min => {
-                if a <= b {
-                    left
-                } else {
-                    right
-                }
-            }
-            Op::Max => {
-                if a >= b {
+            Op::Min | Op::Max if (a, self.nearest(left)) == (b, self.nearest(right)) => left,
+            Op::Min | Op::Max => {
+                if ((a, self.nearest(left)) < (b, self.nearest(right))) == (op == Op::Min) {
                     left
                 } else {
                     right
@@ -55,15 +48,29 @@ impl Store {
             }
             Op::Modulo => {
                 let quotient = self.real(on_doubles(Op::FloorDivide, a, b).clamp(f64::MIN, f64::MAX));
-                let taken = exactly(Op::Multiply, &self.exactness(quotient), &self.exactness(right));
+                let taken = self.computed(a - double, Op::Multiply, [quotient, right]);
+                let rest = self.computed(double, Op::Subtract, [left, taken]);
                 // The quotient of the doubles can be one off that of the fractions, and then the double stands.
-                match exactly(Op::Subtract, &self.exactness(left), &taken) {
-                    exact if (exact.doubles().0 - double).abs() <= 1e-9 * double.abs() => self.computed(double, exact),
-                    _ => self.real(double),
+                if (self.nearest(rest).to_f64() - double).abs() <= 1e-9 * double.abs() {
+                    rest
+                } else {
+                    self.real(double)
                 }
             }
-            _ => self.computed(double, exactly(op, &self.exactness(left), &self.exactness(right))),
+            _ => self.computed(double, op, [left, right]),
         })
+    }
+
+    /// The number `double`, which weighs the true result of the operation.
+    fn computed(&mut self, double: f64, op: Op, args: [Value; 2]) -> Value {
+        let fraction = match args.map(|number| self.exactness(number)) {
+            [Exactness::Fraction(a), Exactness::Fraction(b)] => on_fractions(op, &a, &b),
+            _ => None,
+        };
+        match fraction.filter(|exact| exact.numerator().bit_len() + exact.denominator().bit_len() <= MOST_BITS) {
+            Some(fraction) => self.spelling(double, fraction),
+            None => self.inexact(double, op, args),
+        }
     }
 
     #[inline]
@@ -74,25 +81,26 @@ impl Store {
     }
 
     /// The derivatives of a numeric operation in its two arguments.
-    pub fn partials(&self, op: Op, left: Value, right: Value) -> (f64, f64) {
-        let (a, b) = (self.nearest(left).to_f64(), self.nearest(right).to_f64());
+    pub fn partials(&self, op: Op, left: Value, right: Value) -> (Wide, Wide) {
+        let (a, b, zero, one) = (self.nearest(left), self.nearest(right), Wide::ZERO, Wide::ONE);
+        let power = |exponent: f64| match a.is_zero() || a < zero {
+            true => Wide::from(a.to_f64().powf(exponent)),
+            false => Wide::exp(exponent * a.ln()),
+        };
         match op {
-            Op::Add => (1.0, 1.0),
-            Op::Subtract => (1.0, -1.0),
+            Op::Add => (one, one),
+            Op::Subtract => (one, -one),
             Op::Multiply => (b, a),
-            Op::Divide => (1.0 / b, -a / (b * b)),
-            Op::Negate => (-1.0, 0.0),
-            Op::Abs => (a.signum(), 0.0),
-            Op::Exp => (a.exp(), 0.0),
-            Op::Log => (1.0 / a, 0.0),
-            Op::Sqrt => (0.5 / a.sqrt(), 0.0),
-            Op::Pow => {
-                (if b == 0.0 { 0.0 } else { b * a.powf(b - 1.0) }, if a > 0.0 { a.powf(b) * a.ln() } else { 0.0 })
-            }
-            Op::Min if a <= b => (1.0, 0.0),
-            Op::Max if a >= b => (1.0, 0.0),
-            Op::Min | Op::Max => (0.0, 1.0),
-            _ => (0.0, 0.0),
+            Op::Divide => (one / b, -a / (b * b)),
+            Op::Negate => (-one, zero),
+            Op::Abs => (if a < zero { -one } else { one }, zero),
+            Op::Exp => (Wide::exp(a.to_f64()), zero),
+            Op::Log => (one / a, zero),
+            Op::Sqrt => (power(-0.5) * 0.5.into(), zero),
+            Op::Pow => (b * power(b.to_f64() - 1.0), if a > zero { power(b.to_f64()) * a.ln().into() } else { zero }),
+            Op::Min | Op::Max if a == b || (a < b) == (op == Op::Min) => (one, zero),
+            Op::Min | Op::Max => (zero, one),
+            _ => (zero, zero),
         }
     }
 }
@@ -161,16 +169,6 @@ fn on_doubles(op: Op, a: f64, b: f64) -> f64 {
     }
 }
 
-fn exactly(op: Op, left: &Exactness, right: &Exactness) -> Exactness {
-    if let (Exactness::Fraction(a), Exactness::Fraction(b)) = (left, right)
-        && let Some(fraction) = on_fractions(op, a, b)
-    {
-        return Exactness::Fraction(fraction);
-    }
-    let (low, high) = on_intervals(op, left.doubles(), right.doubles());
-    Exactness::Between(low.into(), high.into())
-}
-
 fn on_fractions(op: Op, a: &RBig, b: &RBig) -> Option<RBig> {
     Some(match op {
         Op::Add => a + b,
@@ -197,22 +195,4 @@ fn on_fractions(op: Op, a: &RBig, b: &RBig) -> Option<RBig> {
 
 pub(super) fn fraction_power(base: &RBig, exponent: usize) -> RBig {
     RBig::from_parts(base.numerator().pow(exponent), base.denominator().pow(exponent))
-}
-
-/// Each operation is monotone in each argument between its poles, so its extremes are at the corners or at zero.
-fn on_intervals(op: Op, a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
-    let zero_or_end = |(low, high): (f64, f64)| [low, high, 0f64.clamp(low, high)];
-    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-    for (x, y) in zero_or_end(a).into_iter().flat_map(|x| zero_or_end(b).map(|y| (x, y))) {
-        let corner = on_doubles(op, x, y);
-        (low, high) = (low.min(corner), high.max(corner));
-    }
-    match op {
-        _ if low > high || (op == Op::Divide && b.0 <= 0.0 && 0.0 <= b.1) => (f64::NEG_INFINITY, f64::INFINITY),
-        Op::Negate | Op::Abs => (low, high),
-        Op::Exp | Op::Log | Op::Pow => {
-            ((low - low.abs() * LIBRARY_ERROR).next_down(), (high + high.abs() * LIBRARY_ERROR).next_up())
-        }
-        _ => (low.next_down(), high.next_up()),
-    }
 }

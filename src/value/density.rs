@@ -6,7 +6,7 @@ use dashu_base::BitTest;
 use dashu_ratio::RBig;
 
 use super::arithmetic::fraction_power;
-use super::{Exactness, Family, Slot, Store, Value, View};
+use super::{Exactness, Family, Op, Slot, Store, Value, View};
 use crate::number::Wide;
 
 /// A mass whose fraction would have more bits than this is enclosed instead.
@@ -65,6 +65,8 @@ fn failures(k: f64, p: Wide, q: Wide) -> Wide {
 }
 
 impl Store {
+    pub const LEAST_TO_EXPLORE: f64 = 1e-6;
+
     fn double(&self, number: Value) -> f64 {
         self.nearest(number).to_f64()
     }
@@ -74,9 +76,14 @@ impl Store {
         let p = self.nearest(probability);
         let q = match (p > Wide::from(0.75)).then(|| self.exactness(probability)) {
             Some(Exactness::Fraction(exact)) => Wide::from_fraction(&(RBig::ONE - exact)),
-            _ => Wide::ONE - p,
+            Some(_) => self.complement(probability).into_iter().sum::<Wide>() * 0.5.into(),
+            None => Wide::ONE - p,
         };
         (p.max(Wide::ZERO), q.max(Wide::ZERO))
+    }
+
+    fn complement(&self, probability: Value) -> [Wide; 2] {
+        self.enclose(Op::Subtract, [Value::ONE, probability])
     }
 
     /// Whether a built-in distribution gives the point a weight for some parameters near its own.
@@ -127,7 +134,7 @@ impl Store {
             Family::Exponential => self.nearest(first) * Wide::exp(-self.double(first) * x),
             Family::Normal => {
                 let z = self.standard_score(point, first, last);
-                Wide::exp(-0.5 * z * z) / (self.nearest(last) * TAU.sqrt().into())
+                Wide::exp(-0.5 * (z * z).min(1e300)) / (self.nearest(last) * TAU.sqrt().into())
             }
         }
     }
@@ -145,6 +152,20 @@ impl Store {
             return (x - mean).to_f64().value() / scale;
         }
         (x - self.double(mean)) / scale
+    }
+
+    /// The weight, raised where a gradient is wanted: what lies behind a tiny weight matters to its gradient.
+    pub fn weight_to_explore(&self, slot: Slot) -> Wide {
+        let least = match self.family(slot.source) {
+            _ if !self.is_tracked(slot.source) => Wide::ZERO,
+            None => Wide::ONE,
+            Some(_) => self
+                .slopes(slot)
+                .into_iter()
+                .filter(|&(number, _)| self.is_tracked(number))
+                .fold(Wide::ZERO, |most, (_, slope)| most.max(slope.abs())),
+        };
+        self.weight(slot).max(least * Self::LEAST_TO_EXPLORE.into())
     }
 
     /// An upper bound on the weight of all points from `first` on, in a distribution whose support has no end.
@@ -188,6 +209,10 @@ impl Store {
             let (low, high) = self.enclosure(number);
             if is_fraction(number) { 0.0 } else { (slope.abs() * (high - low) / self.weight(slot)).to_f64() }
         };
+        if family == Family::Bernoulli && slot.point == Value::FALSE && !is_fraction(parameters[0]) {
+            let [low, high] = self.complement(parameters[0]);
+            return ((high - low) / self.weight(slot)).to_f64() + f64::EPSILON;
+        }
         let inexact = parameters.iter().chain([&slot.point]).any(|&number| self.canonical(number) != number);
         let from_parameters: f64 = if inexact { self.slopes(slot).into_iter().map(inherited).sum() } else { 0.0 };
         let size =

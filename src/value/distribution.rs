@@ -1,6 +1,7 @@
 //! Distributions as values: their supports, and the slot that each point's weight comes from.
 
 use super::{Fault, Op, Store, Tag, Value, View};
+use crate::number::Wide;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Family {
@@ -29,26 +30,31 @@ impl Slot {
 impl Store {
     pub(super) fn distribution(&mut self, family: Family, parameters: &[Value]) -> Result<Value, Fault> {
         let op = Op::Distribution(family);
-        let number = |index: usize, what, allowed: fn(f64) -> bool| {
+        let number = |index: usize, what, allowed: fn(Wide) -> bool| {
             let value = parameters[index];
-            self.as_f64(value).filter(|&x| allowed(x)).map(drop).ok_or(Fault::Expected(op, what, value))
+            self.as_f64(value)
+                .filter(|_| allowed(self.nearest(value)))
+                .map(drop)
+                .ok_or(Fault::Expected(op, what, value))
         };
         let integer = |index: usize, what, least: i64| {
             let value = parameters[index];
             self.refuse_steering(value)?;
             self.as_int(value).filter(|&n| n >= least).ok_or(Fault::Expected(op, what, value))
         };
-        let probability = |index| number(index, "a probability from 0 to 1", |p| (0.0..=1.0).contains(&p));
+        let probability = |index| number(index, "a probability from 0 to 1", |p| (Wide::ZERO..=Wide::ONE).contains(&p));
         match family {
             Family::Bernoulli => probability(0)?,
             Family::Uniform => _ = integer(1, "an integer no less than its first", integer(0, "integers", i64::MIN)?)?,
             Family::Binomial => integer(0, "a number of trials", 0).and(probability(1))?,
-            Family::Geometric => number(0, "a probability above 0 and at most 1", |p| p > 0.0 && p <= 1.0)?,
-            Family::Poisson => number(0, "a rate that is not negative", |rate| rate >= 0.0)?,
-            Family::Exponential => number(0, "a rate above 0", |rate| rate > 0.0)?,
+            Family::Geometric => {
+                number(0, "a probability above 0 and at most 1", |p| p > Wide::ZERO && p <= Wide::ONE)?
+            }
+            Family::Poisson => number(0, "a rate that is not negative", |rate| rate >= Wide::ZERO)?,
+            Family::Exponential => number(0, "a rate above 0", |rate| rate > Wide::ZERO)?,
             Family::Normal => {
                 number(0, "a number as its mean", |_| true)?;
-                number(1, "a standard deviation above 0", |deviation| deviation > 0.0)?;
+                number(1, "a standard deviation above 0", |deviation| deviation > Wide::ZERO)?;
             }
         }
         Ok(self.node(Tag::Distribution(family), parameters))

@@ -5,6 +5,7 @@ mod compound;
 mod density;
 mod distribution;
 mod fault;
+mod inexact;
 mod number;
 mod op;
 mod order;

@@ -4,12 +4,13 @@ use dashu_base::BitTest;
 use dashu_int::{IBig, UBig};
 use dashu_ratio::RBig;
 
+use super::inexact::Making;
 use super::store::Content;
 use super::{Origin, Store, Value, View};
 use crate::number::Wide;
 
 /// A fraction with more bits than this is kept as an enclosure, so that a loop over doubles stays finite.
-const MOST_BITS: usize = 8192;
+pub(super) const MOST_BITS: usize = 8192;
 /// Every decimal of at most this many digits is the shortest text of its double.
 const SAFE_DIGITS: usize = 15;
 
@@ -17,8 +18,8 @@ const SAFE_DIGITS: usize = 15;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Meaning {
     Fraction(RBig),
-    /// The bits of two doubles that enclose it.
-    Between(u64, u64),
+    /// The bits of two numbers that enclose it, and how it was made.
+    Between([[u64; 2]; 2], Option<Making>),
 }
 
 /// All that is known of a weight.
@@ -49,12 +50,15 @@ fn shortest_fraction(double: f64) -> RBig {
 }
 
 fn significant_digits(text: &str) -> impl Iterator<Item = u8> + '_ {
-    let digits = text.split(['e', 'E']).next().unwrap_or(text);
-    digits.trim_matches(['+', '-', '0', '.']).bytes().filter(u8::is_ascii_digit)
+    let mut digits = &text.as_bytes()[..text.bytes().position(|byte| byte | 0x20 == b'e').unwrap_or(text.len())];
+    while let [b'+' | b'-' | b'0' | b'.', rest @ ..] | [rest @ .., b'0' | b'.'] = digits {
+        digits = rest;
+    }
+    digits.iter().copied().filter(|&byte| byte != b'.')
 }
 
 fn whole(double: f64) -> Option<i64> {
-    (double.fract() == 0.0 && (i64::MIN as f64..i64::MAX as f64).contains(&double)).then_some(double as i64)
+    Some(double as i64).filter(|&integer| integer as f64 == double && integer != i64::MAX)
 }
 
 impl Store {
@@ -81,28 +85,21 @@ impl Store {
             0 => true,
             _ if !double.is_normal() || double.abs() >= 1e15 => false,
             ..=SAFE_DIGITS => true,
-            _ => significant_digits(text).eq(significant_digits(ryu::Buffer::new().format_finite(double))),
+            _ => {
+                let mut buffer = ryu::Buffer::new();
+                let shortest = buffer.format_finite(double);
+                shortest == text || significant_digits(text).eq(significant_digits(shortest))
+            }
         };
         Some(if is_shortest { self.real(double) } else { self.spelling(double, spelt_fraction(text)?) })
     }
 
     /// The number `double`, which weighs `fraction`.
-    fn spelling(&mut self, double: f64, fraction: RBig) -> Value {
+    pub(super) fn spelling(&mut self, double: f64, fraction: RBig) -> Value {
         if fraction == whole(double).map_or_else(|| shortest_fraction(double), RBig::from) {
             return self.real(double);
         }
         self.intern(Content::Real(double.to_bits(), Some(&Meaning::Fraction(fraction))))
-    }
-
-    /// The result of arithmetic: the number `double`, whose true value is as `exactness` says.
-    pub(super) fn computed(&mut self, double: f64, exactness: Exactness) -> Value {
-        let (low, high) = match exactness {
-            Exactness::Fraction(exact) if exact.numerator().bit_len() + exact.denominator().bit_len() <= MOST_BITS => {
-                return self.spelling(double, exact);
-            }
-            other => other.doubles(),
-        };
-        self.intern(Content::Real(double.to_bits(), Some(&Meaning::Between(low.to_bits(), high.to_bits()))))
     }
 
     /// `number`, remembering where it came from.
@@ -150,7 +147,15 @@ impl Store {
             Content::Real(bits, None) if !f64::from_bits(bits).is_normal() => {
                 Wide::from_fraction(&shortest_fraction(f64::from_bits(bits)))
             }
-            Content::Real(bits, _) => Wide::from(f64::from_bits(bits)),
+            Content::Real(bits, Some(Meaning::Between(ends, _))) => {
+                match (Wide::from(f64::from_bits(bits)), ends.map(Wide::from_bits)) {
+                    (double, [low, high]) if double < low || double > high => (low + high) * 0.5.into(),
+                    // It may be above zero, so it must not be dropped as a weight.
+                    (double, [_, high]) if double.is_zero() && !high.is_infinite() => high * 0.5.into(),
+                    (double, _) => double,
+                }
+            }
+            Content::Real(bits, None) => Wide::from(f64::from_bits(bits)),
             Content::Tracked(plain, _) => self.nearest(plain),
             _ => Wide::ZERO,
         }
@@ -162,8 +167,8 @@ impl Store {
             Content::Int(integer) => Exactness::Fraction(integer.into()),
             Content::Real(bits, None) => Exactness::Fraction(shortest_fraction(f64::from_bits(bits))),
             Content::Real(_, Some(Meaning::Fraction(fraction))) => Exactness::Fraction(fraction.clone()),
-            Content::Real(_, Some(&Meaning::Between(low, high))) => {
-                Exactness::Between(f64::from_bits(low).into(), f64::from_bits(high).into())
+            Content::Real(_, Some(&Meaning::Between([low, high], _))) => {
+                Exactness::Between(Wide::from_bits(low), Wide::from_bits(high))
             }
             _ => Exactness::Fraction(RBig::ZERO),
         }

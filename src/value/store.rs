@@ -125,6 +125,11 @@ impl Store {
         Store { offset: base.next_id().0, base: Some(Arc::clone(base)), ..Store::default() }
     }
 
+    pub(super) fn reserve(&mut self, count: usize) {
+        self.cells.reserve(count);
+        self.table.reserve(count, |&(half, _)| spread(half));
+    }
+
     fn next_id(&self) -> Value {
         Value(self.offset + self.cells.len() as u32)
     }
@@ -195,7 +200,12 @@ impl Store {
 
     /// Whether this is a number that is not negative.
     pub(super) fn is_weight(&self, value: Value) -> bool {
-        self.as_f64(value).is_some_and(|x| x >= 0.0)
+        match self.content(self.untracked(value)) {
+            Content::Int(integer) => integer >= 0,
+            Content::Real(bits, None) => f64::from_bits(bits) >= 0.0,
+            Content::Real(..) => self.nearest(value) >= crate::number::Wide::ZERO,
+            _ => false,
+        }
     }
 
     /// Every map in every layer.
@@ -230,7 +240,7 @@ impl Store {
 
     pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
         let half = FixedState::default().hash_one(content) as u32;
-        // A layer can hold only what is made of its own values and those below it.
+        // A value comes after its parts, so a layer that ends with one of them cannot hold it.
         let newest_part = match content {
             Content::Cons(head, tail) => {
                 if head.as_inline().is_some() {
@@ -242,7 +252,7 @@ impl Store {
             _ => Value::UNIT,
         };
         let mut layer = Some(&*self);
-        while let Some(store) = layer.filter(|store| newest_part < store.next_id()) {
+        while let Some(store) = layer.filter(|store| newest_part.0 + 1 < store.next_id().0) {
             let found = store.table.find(spread(half), |&(h, value)| h == half && store.content(value) == content);
             if let Some(&(_, value)) = found {
                 return value;

@@ -26,7 +26,7 @@ impl Precision {
 }
 
 /// Weights from zero to infinity, where 0 × ∞ = 0.
-pub(crate) trait Semiring: Clone + Send + Sync {
+pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     /// Roughly how many nanoseconds a multiply-add takes.
     const COST: usize;
 
@@ -52,6 +52,11 @@ pub(crate) trait Semiring: Clone + Send + Sync {
     #[inline]
     fn is_zero(&self) -> bool {
         self.upper().is_zero()
+    }
+
+    #[inline(always)]
+    fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
+        pairs.fold(Self::zero(), |sum, (a, b)| sum.plus(&a.times(b)))
     }
 
     fn upper_exceeds(&self, other: &Self) -> bool {
@@ -100,6 +105,10 @@ impl Semiring for Wide {
     #[inline(always)]
     fn upper(&self) -> Wide {
         *self
+    }
+    #[inline(always)]
+    fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
+        Wide::sum_of_products(pairs.map(|(&a, &b)| (a, b)))
     }
 }
 

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 pub(super) use frontier::{Awaited, Pending};
 
 use super::Found;
-use super::agenda::{Heaviest, Task, Waves, raise};
+use super::agenda::{Heaviest, InOrder, Task, raise};
 use super::chart::{Chart, Term};
 use super::members::Members;
 use crate::fgg::{NonterminalId, Row};
@@ -31,6 +31,8 @@ struct Call {
     waiters: SmallVec<[u32; 4]>,
     members: Option<Box<Members>>,
     released: u32,
+    releases: u32,
+    depth: u32,
     is_expanded: bool,
 }
 
@@ -71,7 +73,9 @@ pub(crate) struct Search<'a> {
     terms: Vec<(u32, Term)>,
     tails: Vec<(u32, Term)>,
     operands: Vec<u32>,
-    waves: Waves,
+    in_order: InOrder,
+    /// The most that any call has of depth or of releases. A search without end has no bound on one of them.
+    deepest: u32,
     heaviest: Option<Heaviest>,
     met_endless_draw: bool,
     registers: Vec<Value>,
@@ -97,13 +101,14 @@ impl<'a> Search<'a> {
             terms: Vec::new(),
             tails: Vec::new(),
             operands: Vec::new(),
-            waves: Waves::default(),
+            in_order: InOrder::default(),
+            deepest: 0,
             heaviest: plan.masses.as_ref().map(|_| Heaviest::default()),
             met_endless_draw: false,
             registers,
             branches: Vec::new(),
         };
-        search.call(plan.fgg.start, Value::UNIT, 0.0);
+        search.call(plan.fgg.start, Value::UNIT, 0, 0.0);
         search
     }
 
@@ -111,14 +116,14 @@ impl<'a> Search<'a> {
     pub fn run(&mut self, allowance: Option<Allowance>) -> Result<Progress, Stop> {
         loop {
             let is_spent = allowance.is_some_and(|most| {
-                self.waves.count as f64 > most.waves
+                f64::from(self.deepest) > most.depth
                     || self.size() as f64 > most.blocks
                     || (self.terms.len() + self.waiters.len() + self.tails.len()) as f64 > most.terms
             });
             if is_spent || self.met_endless_draw {
                 return Ok(Progress::Unfinished);
             }
-            match self.heaviest.as_mut().map_or_else(|| self.waves.pop(), Heaviest::pop) {
+            match self.heaviest.as_mut().map_or_else(|| self.in_order.pop(), Heaviest::pop) {
                 None => return Ok(Progress::Complete),
                 Some(Task::Expand(call)) => self.expand(call)?,
                 Some(Task::Release(call)) => self.release(call, self.calls[call as usize].results.len())?,
@@ -157,11 +162,12 @@ impl<'a> Search<'a> {
         Chart::new(self.plan, self.found, terms, tails, self.operands, Vec::new(), roots)
     }
 
-    fn call(&mut self, nonterminal: NonterminalId, keys: Value, log_weight: f64) -> u32 {
+    fn call(&mut self, nonterminal: NonterminalId, keys: Value, depth: u32, log_weight: f64) -> u32 {
         let next = self.calls.len() as u32;
         let call = *self.call_ids.entry((nonterminal, keys)).or_insert(next);
         if call == next {
-            self.calls.push(Call::default());
+            self.calls.push(Call { depth, ..Call::default() });
+            self.deepest = self.deepest.max(depth);
             self.found.calls.push((nonterminal, keys));
         }
         if let Some(agenda) = &mut self.heaviest {
@@ -169,7 +175,7 @@ impl<'a> Search<'a> {
                 agenda.push(Task::Expand(call), log_weight);
             }
         } else if call == next {
-            self.waves.push(Task::Expand(call));
+            self.in_order.expand(call);
         }
         call
     }
@@ -188,7 +194,7 @@ impl<'a> Search<'a> {
         let (block, own) = (self.found.blocks.len() as u32, &mut self.calls[call as usize]);
         self.found.blocks.push((call, keys));
         if own.results.len() == own.released as usize && self.heaviest.is_none() {
-            self.waves.push(Task::Release(call));
+            self.in_order.release(call);
         }
         own.results.push(block);
         if own.results.len() == FEW_RESULTS + 1 {
@@ -233,6 +239,8 @@ impl<'a> Search<'a> {
     /// Hands the results up to `end` to all that wait for the call. Those that start to wait meanwhile take them themselves.
     fn release(&mut self, call: u32, end: usize) -> Result<(), Stop> {
         let own = &mut self.calls[call as usize];
+        own.releases += 1;
+        self.deepest = self.deepest.max(own.releases);
         let (fresh, waiting) = (std::mem::replace(&mut own.released, end as u32)..end as u32, own.waiters.len());
         for index in 0..waiting {
             match self.calls[call as usize].waiters[index] {

@@ -96,7 +96,7 @@ impl<'a> Search<'a> {
                 .get(factor)
                 .slots
                 .iter()
-                .map(|&slot| search.found.store.weight(slot))
+                .map(|&slot| search.found.store.weight_to_explore(slot))
                 .sum::<Wide>()
                 .ln()
         })
@@ -182,7 +182,8 @@ impl<'a> Search<'a> {
                 },
                 Action::Call { callee, keys, is_tail, .. } => {
                     let keys = self.pack(keys);
-                    let callee = self.call(*callee, keys, self.log_weight_at(at));
+                    let callee =
+                        self.call(*callee, keys, self.calls[at.call as usize].depth + 1, self.log_weight_at(at));
                     return self.wait(at, callee, *is_tail);
                 }
             }
