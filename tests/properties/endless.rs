@@ -41,7 +41,11 @@ fn count(random: &mut Random) -> (&'static str, String, Vec<f64>) {
     match random.below(7) {
         0 => ("results", format!("fun tries() = if flip({p}) then 0 else 1 + tries();\nfinish(tries())"), proper),
         1 => ("calls", format!("fun up(n) = if flip({p}) then finish(n) else up(n + 1);\nup(0)"), proper),
-        2 => ("calls", format!("fun up(n) = if flip({p}) then n else up(n + 1);\nfinish(up(0))"), proper),
+        2 => (
+            "calls",
+            format!("fun up(n) = if flip({p}) then finish(n) else on(n);\nfun on(n) = up(n + 1);\nup(0)"),
+            proper,
+        ),
         3 => ("geometric", format!("finish(sample geometric({p}))"), proper),
         4 => {
             let source = format!(
@@ -67,7 +71,9 @@ up(0)"
 fn check(seed: u64) -> Verdict {
     let mut random = Random::new(seed);
     let ((kind, counting, masses), (sequel, weight_at)) = (count(&mut random), random.pick(&SEQUELS));
-    let (classes, tolerance) = (random.pick(&[1, 3, TERMS as usize]), random.pick(&[1e-12, 1e-6, 1e-2, 0.5]));
+    // A call for each count, with a result for each greater one, would be quadratic.
+    let most_classes = if counting.contains("fun up") { 4 } else { TERMS as usize };
+    let (classes, tolerance) = (random.pick(&[1, 3, most_classes]), random.pick(&[1e-12, 1e-6, 1e-2, 0.5]));
     let result = if classes == TERMS as usize { "n".to_owned() } else { format!("n % {classes}") };
     let source = format!("{HELPERS}\nfun finish(n) = (({sequel}); {result});\n{counting}");
     let mut expected = vec![0.0; classes];

@@ -14,7 +14,7 @@ const LEAST_EXPECTED: f64 = 20.0;
 const DEVIATIONS: f64 = 6.0;
 
 fn check_best(program: &Program) -> Verdict {
-    let Ok(meaning) = Interpreter::<Heaviest>::new(program).run() else { return Ok(Vec::new()) };
+    let Ok(meaning) = Interpreter::<Heaviest>::new(program).impatient().run() else { return Ok(Vec::new()) };
     let mut expected: Vec<f64> = meaning.results.values().flat_map(|weights| weights.0.clone()).collect();
     expected.sort_by(|a, b| b.total_cmp(a));
     expected.truncate(Heaviest::COUNT);
@@ -76,7 +76,7 @@ fn the_chi_square_test_tells_a_biased_coin_from_a_fair_one() {
 }
 
 fn check_samples(program: &Program) -> Verdict {
-    let Ok(meaning) = Interpreter::<f64>::new(program).run() else { return Ok(Vec::new()) };
+    let Ok(meaning) = Interpreter::<f64>::new(program).impatient().run() else { return Ok(Vec::new()) };
     let (model, total) = (answered(program.model(), "compiling")?, meaning.results.values().sum::<f64>());
     let answer = model.sample(&Data::new(), DRAWS, &options().seed(7));
     if total == 0.0 || total.is_infinite() {

@@ -47,7 +47,7 @@ fn check_calls(program: &Program, at_zero: f64) -> Result<bool, Failure> {
 }
 
 fn check(program: &Program) -> Verdict {
-    let Some(at_zero) = log_total(Interpreter::new(program)) else { return Ok(Vec::new()) };
+    let Some(at_zero) = log_total(Interpreter::new(program).impatient()) else { return Ok(Vec::new()) };
     let mut features = Vec::from_iter(check_calls(program, at_zero)?.then_some("calls"));
     let names = program.used_globals().map(|global| global.name);
     let names: Vec<&str> = names.filter(|name| *name == "q" || TABLES.contains(name)).collect();

@@ -36,7 +36,9 @@ fn check(program: &Program) -> Verdict {
         *program.global(name) = normalised(program.global(name));
     }
     let mut lines = vec![program.global("w").clone(), words(&mut random), words(&mut random)];
-    lines.retain(|line| !learnt.is_empty() && log_total(Interpreter::new(&on_line(&program, line))).is_some());
+    lines.retain(|line| {
+        !learnt.is_empty() && log_total(Interpreter::new(&on_line(&program, line)).impatient()).is_some()
+    });
     if lines.is_empty() {
         return Ok(Vec::new());
     }

@@ -1,1 +1,97 @@
-//! Cases that once failed.
+//! The smallest programs that show faults which the properties, or a reading of the engine, have found.
+
+use sumprod::{Answer, Corpus, Data, ErrorKind, Model, Options, Result};
+
+use crate::cases::{encloses, is_close, options};
+
+fn run(source: &str, options: &Options) -> Result<Answer> {
+    Model::new(source)?.run(&Data::new(), options)
+}
+
+fn log_weight_of(answer: &Answer, result: &str) -> f64 {
+    let outcome = answer.outcomes.iter().find(|outcome| outcome.value.to_string() == result);
+    outcome.map_or(f64::NEG_INFINITY, |outcome| outcome.estimate.weight.ln())
+}
+
+/// To say that a limit was reached is no wrong number.
+#[track_caller]
+fn assert_right_or_refused(source: &str, result: &str, log_weight: f64, options: &Options) {
+    match run(source, options) {
+        Ok(answer) => {
+            let error = (log_weight_of(&answer, result) - log_weight).abs();
+            assert!(error <= 1e-9 * (log_weight.abs() / 700.0).max(1.0), "{source}: {answer:?}");
+        }
+        Err(error) => assert_eq!(error.kind(), ErrorKind::Limit, "{source}: {error}"),
+    }
+}
+
+fn gradient_of_q(source: &str) -> Result<f64> {
+    let counts = Model::new(source)?.counts(&Corpus::from_iter([Data::new()]), &["q"], None, &options())?;
+    Ok(counts.entries[0].gradient)
+}
+
+#[test]
+fn a_computed_weight_below_the_doubles_is_not_zero() {
+    let repeated = "fun f(x, n) = if n = 0 then x else f(x * 0.123, n - 1); factor(f(1, 1000))";
+    assert_right_or_refused("factor(pow(0.5, 10000))", "unit", 10000.0 * 0.5f64.ln(), &options());
+    assert_right_or_refused("factor(exp(-800))", "unit", -800.0, &options());
+    assert_right_or_refused(repeated, "unit", 1000.0 * 0.123f64.ln(), &options());
+}
+
+#[test]
+fn a_probability_that_rounds_to_one_keeps_its_complement() {
+    assert_right_or_refused("flip(1 / (1 + exp(-40)))", "false", -40.0, &options());
+}
+
+#[test]
+fn a_logistic_probability_is_answered() {
+    let answer = run("flip(1 / (1 + exp(-20)))", &options()).unwrap();
+    assert!(is_close(log_weight_of(&answer, "false").exp(), 1.0 / (1.0 + 20f64.exp())), "{answer:?}");
+}
+
+#[test]
+fn max_tells_weights_apart_that_round_alike() {
+    let source = "factor(max(1e-200 * 1e-200, 1e-200 * 1e-150))";
+    assert_right_or_refused(source, "unit", -350.0 * 10f64.ln(), &options());
+}
+
+#[test]
+fn the_gradient_behind_a_zero_covers_an_endless_search() {
+    let source = "const q = 0;
+        fun up(n) = if flip(0.001) then n % 2 = 0 else up(n + 1);
+        if flip(q) then condition(up(0)) else unit";
+    // The count is even with probability 1 / (2 − p).
+    match gradient_of_q(source) {
+        Ok(gradient) => assert!((gradient - (1.0 / 1.999 - 1.0)).abs() < 1e-6, "{gradient}"),
+        Err(error) => assert_eq!(error.kind(), ErrorKind::Limit, "{error}"),
+    }
+}
+
+#[test]
+fn the_chain_rule_reaches_beyond_the_doubles() {
+    assert!(is_close(gradient_of_q("const q = 0.5; factor(q * (1e-200 * 1e-200))").unwrap(), 2.0));
+    assert!(is_close(gradient_of_q("const q = 1e-200; factor(1e-200 / q)").unwrap(), -1e200));
+}
+
+#[test]
+fn a_finite_result_beside_an_infinite_one_is_solved() {
+    let source = "fun d() = if sample {true: 1, false: 1} then unit else d();
+        fun up(n) = if flip(0.001) then (if n < 3000 then fail else B) else up(n + 1);
+        if flip(0.5) then (d(); A) else up(0)";
+    assert_right_or_refused(source, "B", 0.5f64.ln() + 3000.0 * 0.999f64.ln(), &options());
+}
+
+#[test]
+fn an_irrational_weight_in_one_equation_leaves_the_others_bounded() {
+    let source = "fun f() = if flip(0.1) then (f(); f(); A) else (factor(sqrt(0.65)); B); f()";
+    let total = run(source, &options().exact(true)).unwrap().total;
+    let expected = (1.0 - (1.0 - 0.36 * 0.65f64.sqrt()).sqrt()) / 0.2;
+    assert!(encloses(&total, expected, 1e-14) && is_close(total.bounds.unwrap().to_f64().1, expected), "{total:?}");
+}
+
+#[test]
+fn a_large_weight_does_not_keep_a_search_from_being_cut() {
+    let source = "fun up(n) = if flip(0.05) then (if n < 25 then unit else factor(1e9)) else up(n + 1); up(0)";
+    let late = 0.95f64.powi(25);
+    assert!(is_close(run(source, &options()).unwrap().total.weight.to_f64(), 1.0 - late + 1e9 * late));
+}

@@ -29,12 +29,12 @@ struct System {
 }
 
 impl System {
-    fn new(random: &mut Random, exponents: &[i32]) -> System {
+    fn new(random: &mut Random, exponents: &[i32], sizes: &[usize]) -> System {
         let mut system = System { scales: Vec::new(), equations: Vec::new(), layers: Vec::new() };
         for _ in 0..random.pick(&[1, 1, 2, 2, 3]) {
             let kinds = ["subcritical", "nearly critical", "critical", "critical", "nearly absorbing", "just past"];
             let kind = if random.percent(4) { kinds[5] } else { random.pick(&kinds[..5]) };
-            let (first, size) = (system.scales.len(), random.pick(&[1, 1, 2, 3, 6]));
+            let (first, size) = (system.scales.len(), random.pick(sizes));
             for own in 0..size {
                 system.scales.push(Scale { digit: random.pick(&[1, 3, 7]), exponent: random.pick(exponents) });
                 system.equations.push(equation(random, kind, first, size, own));
@@ -110,7 +110,8 @@ fn check(seed: u64) -> Verdict {
         ("wide scales", &[-40, -20, 0, 20, 40]),
         ("extreme scales", &[-300, -190, -90, 0, 90, 190, 300]),
     ]);
-    let system = System::new(&mut random, exponents);
+    // Long fractions are slow, so the systems that have them are small.
+    let system = System::new(&mut random, exponents, if exponents.len() == 1 { &[1, 1, 2, 3, 5] } else { &[1, 1, 2] });
     let is_table = spread != "extreme scales" && random.percent(50);
     let source = if is_table { system.as_table() } else { system.as_functions() };
     let Scale { digit, exponent } = system.scales[system.scales.len() - 1];

@@ -57,7 +57,11 @@ fn density(distribution: &Value, point: &Value) -> Option<f64> {
 }
 
 fn lookup(table: &Value, key: &Value) -> Option<Option<Value>> {
-    Some(table.entries()?.into_iter().find(|(own, _)| own == key).map(|(_, entry)| entry))
+    Some(match (table, key) {
+        (Value::Map(entries), _) => entries.iter().find(|(own, _)| own == key).map(|(_, entry)| entry.clone()),
+        (_, Value::Int(position @ 0..)) => table.items()?.get(*position as usize).cloned(),
+        _ => table.items().map(|_| None)?,
+    })
 }
 
 fn apply(op: &str, args: &[Value]) -> Option<Value> {

@@ -101,7 +101,7 @@ pub struct Interpreter<'a, W> {
     visited: BTreeSet<Call>,
     stack: Vec<Call>,
     has_changed: bool,
-    steps: usize,
+    steps_left: usize,
     features: BTreeSet<&'static str>,
     rows_read: BTreeMap<&'static str, BTreeSet<Value>>,
 }
@@ -113,7 +113,13 @@ fn add<W: Weight>(table: &mut Table<W>, value: Value, weight: W) {
 impl<'a, W: Weight> Interpreter<'a, W> {
     pub fn new(program: &'a Program) -> Self {
         let (calls, visited, stack, features, rows_read) = Default::default();
-        Interpreter { program, toll: None, calls, visited, stack, has_changed: false, steps: 0, features, rows_read }
+        let (toll, has_changed, steps_left) = (None, false, MOST_STEPS);
+        Interpreter { program, toll, calls, visited, stack, has_changed, steps_left, features, rows_read }
+    }
+
+    /// Gives up sooner, to pick the programs that can be interpreted many times over.
+    pub fn impatient(self) -> Self {
+        Interpreter { steps_left: MOST_STEPS / 8, ..self }
     }
 
     pub fn with_toll(self, function: usize, factor: f64) -> Self {
@@ -137,8 +143,8 @@ impl<'a, W: Weight> Interpreter<'a, W> {
     }
 
     fn spend(&mut self, steps: usize) -> Result<(), Stop> {
-        self.steps += steps;
-        if self.steps > MOST_STEPS || self.stack.len() > MOST_DEPTH { Err(Stop::Undecided) } else { Ok(()) }
+        self.steps_left = self.steps_left.saturating_sub(steps);
+        if self.steps_left == 0 || self.stack.len() > MOST_DEPTH { Err(Stop::Undecided) } else { Ok(()) }
     }
 
     fn evaluate(&mut self, expr: &Expr, scope: &mut Scope) -> Result<Table<W>, Stop> {
