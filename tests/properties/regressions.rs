@@ -95,3 +95,9 @@ fn a_large_weight_does_not_keep_a_search_from_being_cut() {
     let late = 0.95f64.powi(25);
     assert!(is_close(run(source, &options()).unwrap().total.weight.to_f64(), 1.0 - late + 1e9 * late));
 }
+
+#[test]
+fn a_tracked_number_that_repeats_closes_its_cycle() {
+    let source = "const q = 0.5; fun f(z) = if flip(0.1) then f(z * z) else factor(q + z); f(0 * q)";
+    assert!(is_close(gradient_of_q(source).unwrap(), 2.0));
+}
