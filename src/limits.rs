@@ -9,6 +9,9 @@ use crate::report::{Diagnostic, Error, ErrorKind};
 /// Roughly how many nanoseconds of work pass between looks at the clock.
 const WORK_BETWEEN_LOOKS: usize = 1 << 20;
 
+/// Memory takes a system call to measure, so that is done at only some of the looks.
+const LOOKS_BETWEEN_MEASURES: usize = 4;
+
 /// An allowance of time, memory and threads. Time and memory are counted from when it is made.
 #[derive(Clone)]
 pub(crate) struct Limits {
@@ -64,7 +67,7 @@ impl Limits {
     }
 
     pub fn watch(&self) -> Watch<'_> {
-        Watch { limits: self, work: Cell::new(0) }
+        Watch { limits: self, work: Cell::new(0), looks: Cell::new(0) }
     }
 }
 
@@ -80,6 +83,7 @@ pub(crate) enum Stop {
 pub(crate) struct Watch<'a> {
     limits: &'a Limits,
     work: Cell<usize>,
+    looks: Cell<usize>,
 }
 
 impl Watch<'_> {
@@ -105,6 +109,10 @@ impl Watch<'_> {
         }
         if limits.interrupt.as_ref().is_some_and(|wanted| wanted()) {
             return Err(Stop::Interrupted);
+        }
+        self.looks.set(self.looks.get().wrapping_add(1));
+        if extra_bytes == 0 && !self.looks.get().is_multiple_of(LOOKS_BETWEEN_MEASURES) {
+            return Ok(());
         }
         let wanted = memory_in_use().saturating_sub(limits.memory_at_start).saturating_add(extra_bytes);
         // Any machine has this much, and asking the system takes longer than a small model does.

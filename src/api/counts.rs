@@ -81,7 +81,7 @@ impl Model {
         });
         let purpose = Purpose { tracked: self.tracked(of)?, counted: counted.transpose()?, ..Purpose::default() };
         let Sums { log_total, gradients, numbers, calls, first_zero, .. } =
-            self.sum_over(corpus, &purpose, options, false, &mut |_| {})?;
+            self.sum_over(corpus, &purpose, options, &mut |_| {})?;
         first_zero.map_or(Ok(()), Err)?;
         let entries = numbers.iter().flat_map(|prepared| {
             prepared.numbers.all.iter().zip(&gradients).map(|(number, &gradient)| Entry {
@@ -109,7 +109,6 @@ impl Model {
         corpus: &Corpus,
         purpose: &Purpose,
         options: &Options,
-        skips_zeros: bool,
         progress: &mut dyn FnMut(usize),
     ) -> Result<Sums> {
         let (mut sums, mut failure, mut call_places) = (Sums::default(), None, BTreeMap::<String, usize>::new());
@@ -136,7 +135,7 @@ impl Model {
                 Err(error) => failure = Some(on_this_line(error)),
             }
             progress(sums.lines);
-            if failure.is_some() || (!skips_zeros && sums.first_zero.is_some()) {
+            if failure.is_some() || (!purpose.skips_zeros && sums.first_zero.is_some()) {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())

@@ -90,8 +90,8 @@ impl Model {
 impl Fitting {
     /// One iteration over a corpus. `progress` is told how many lines are done.
     pub fn step(&mut self, corpus: &Corpus, options: &Options, mut progress: impl FnMut(usize)) -> Result<Iteration> {
-        let purpose = Purpose { tracked: self.learnt.clone(), ..Purpose::default() };
-        let sums = self.current.sum_over(corpus, &purpose, options, true, &mut progress)?;
+        let purpose = Purpose { tracked: self.learnt.clone(), skips_zeros: true, ..Purpose::default() };
+        let sums = self.current.sum_over(corpus, &purpose, options, &mut progress)?;
         let Some(prepared) = sums.numbers else {
             let nothing = || Diagnostic::new("the corpus has no lines").into();
             return Err(sums.first_zero.map_or_else(nothing, |zero| {

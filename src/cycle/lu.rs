@@ -156,10 +156,7 @@ impl Pattern {
             let sums = &mut sums[..rows.len() - at];
             match panel.len() * sums.len() {
                 ..32 => sum_updates(sums, panel.clone().map(tail)),
-                _ => PROCESSOR.dispatch(
-                    #[inline(always)]
-                    || sum_updates(sums, panel.clone().map(tail)),
-                ),
+                _ => PROCESSOR.dispatch(SumUpdates(sums, panel.clone().map(tail))),
             }
             lu.diagonal[later as usize] = lu.diagonal[later as usize].minus(&sums[0][0]);
             let targets = &mut rest[self.below.range(later as usize).start - done.len()..];
@@ -191,6 +188,18 @@ impl Pattern {
             x[row] = rest.over(&lu.diagonal[row]);
         }
         self.place.iter().map(|&place| x[place as usize].clone()).collect()
+    }
+}
+
+/// [`sum_updates`], compiled for the processor's own vectors.
+struct SumUpdates<'s, R, I>(&'s mut [[R; 2]], I);
+
+impl<'a, R: Real + 'a, I: ExactSizeIterator<Item = &'a [[R; 2]]>> pulp::WithSimd for SumUpdates<'_, R, I> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        sum_updates(self.0, self.1);
     }
 }
 

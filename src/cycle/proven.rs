@@ -107,6 +107,11 @@ impl<S: Bounded> Prover<'_, S> {
         else {
             return Ok(None);
         };
+        // An exact equation needs room too, for the second-order effect of the steps that the others take.
+        let relative =
+            doubts.iter().zip(&found.x).map(|(doubt, x)| doubt.to_wide() / x.to_wide()).fold(Wide::ZERO, Wide::max);
+        let share = self.number(relative * Wide::scaled(1.0, -8.0));
+        let doubts: Vec<S::End> = doubts.iter().zip(&found.x).map(|(doubt, x)| doubt.plus(&x.times(&share))).collect();
         let direction = self.pattern.solve(&found.lu, &doubts);
         for attempt in 0..ATTEMPTS {
             self.effort.watch.tick(8 * S::COST * self.system.coefficients.len())?;

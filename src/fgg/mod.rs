@@ -49,6 +49,8 @@ pub(crate) enum Meaning {
     Expression,
     /// The first edges of one rule, which the planner has cut off.
     Prefix,
+    /// The arguments that a loop gets to, which the planner runs forwards.
+    Loop,
 }
 
 #[derive(Clone, Debug)]

@@ -81,6 +81,11 @@ impl Contraction {
         Self::with_places(places, loops, input_len)
     }
 
+    #[inline]
+    pub fn is_outer_product(&self) -> bool {
+        super::dense::as_outer_product(self).is_some()
+    }
+
     /// How many products are added.
     pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
         self.loops.iter().map(|axis| axis.len).product::<usize>() * rows.map_or(1, RowIndex::len)

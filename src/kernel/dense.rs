@@ -151,7 +151,7 @@ impl<W: Plain> pulp::WithSimd for Job<'_, W> {
     }
 }
 
-pub(super) fn plain_loops<W: Plain>(
+fn plain_loops<W: Plain>(
     contraction: &Contraction,
     rows: Option<&RowIndex>,
     inputs: &[&[f64]],
@@ -246,5 +246,58 @@ impl<W: Plain> pulp::WithSimd for Batch<'_, W> {
     fn with_simd<S: Simd>(mut self, simd: S) {
         let panel = self.panel;
         matrix_product::<S, W>(simd, &mut self, panel);
+    }
+}
+
+/// The rows and their length, if the contraction is the dot product of input `vector` with each row of the other.
+pub(super) fn as_dot_rows(contraction: &Contraction, vector: usize) -> Option<(usize, usize)> {
+    let Shape::Nest { a, b: Some(_), outer, inner: Inner::Dot(depth) } = &contraction.shape else { return None };
+    let &[rows] = &outer[..] else { return None };
+    let strides = if *a == Some(vector) { (rows.a, rows.b, rows.c) } else { (rows.b, rows.a, rows.c) };
+    (strides == (0, *depth, 1)).then_some((rows.len, *depth))
+}
+
+/// output[row, ..width] += left[row] × right[..width]
+#[derive(Clone, Copy)]
+pub(super) struct OuterProduct {
+    /// Which input is the left one.
+    pub left: usize,
+    pub rows: usize,
+    pub left_stride: usize,
+    output_stride: usize,
+    pub width: usize,
+}
+
+#[inline]
+pub(super) fn as_outer_product(contraction: &Contraction) -> Option<OuterProduct> {
+    match contraction.shape {
+        Shape::Nest { a: Some(left), b: Some(_), ref outer, inner: Inner::Matrix { rows, depth, width } }
+            if outer.is_empty() && depth.len == 1 && contraction.places.len() == 3 =>
+        {
+            Some(OuterProduct { left, rows: rows.len, left_stride: rows.a, output_stride: rows.c, width })
+        }
+        _ => None,
+    }
+}
+
+/// A sum of outer products, with all the left inputs in one array and all the right ones in another.
+pub(super) struct Stacked<'a, W> {
+    pub form: OuterProduct,
+    pub left: &'a [f64],
+    pub right: &'a [f64],
+    pub output: &'a mut [f64],
+    pub semiring: PhantomData<W>,
+}
+
+impl<W: Plain> pulp::WithSimd for Stacked<'_, W> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let OuterProduct { rows, output_stride, width, .. } = self.form;
+        let panel =
+            Panel { entries: self.right, width, depth: self.right.len() / width, stride: width, left_stride: rows };
+        let rows = Loop { len: rows, a: 1, b: 0, c: output_stride };
+        matrix_product::<S, W>(simd, &mut Strided { rows, a: self.left, c: self.output, scale: 1.0 }, panel);
     }
 }

@@ -1,5 +1,6 @@
 //! Contractions of dense and sparse tensors: plain loops for any semiring, and SIMD for doubles.
 
+mod batch;
 mod contraction;
 mod dense;
 mod pool;
@@ -13,6 +14,7 @@ use std::sync::LazyLock;
 
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides};
 pub(crate) use scaled::Scaled;
+pub(crate) use sparse::Backwards;
 
 use crate::weight::Semiring;
 
@@ -56,8 +58,30 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
         one_by_one(jobs, contraction, rows, inputs, varying)
     }
 
+    /// Adds the scaled contraction of each pair of dense inputs.
+    fn add_products(
+        &mut self,
+        contraction: &Contraction,
+        terms: &[([&Self; 2], Self::Weight)],
+    ) -> Result<(), OutOfRange> {
+        pair_by_pair(self, contraction, terms)
+    }
+
+    /// Adds to the adjoints of all of a step's inputs at once, and tells whether it could.
+    fn add_adjoints(_targets: &mut [&mut Self], _step: Backwards<'_, Self, Self::Weight>) -> Result<bool, OutOfRange> {
+        Ok(false)
+    }
+
     /// Must be called between the last addition to a tensor and its use as an input.
     fn settle(&mut self) {}
+}
+
+fn pair_by_pair<T: Tensor>(
+    output: &mut T,
+    contraction: &Contraction,
+    terms: &[([&T; 2], T::Weight)],
+) -> Result<(), OutOfRange> {
+    terms.iter().try_for_each(|(inputs, scale)| output.add_contraction(contraction, None, inputs, scale))
 }
 
 fn one_by_one<T: Tensor>(

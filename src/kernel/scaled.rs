@@ -8,9 +8,9 @@ use std::marker::PhantomData;
 
 use smallvec::SmallVec;
 
-use super::dense::{Batch, Job, as_panel};
+use super::dense::Job;
 use super::simd::{Extremes, Plain};
-use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool};
+use super::{Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -51,14 +51,18 @@ fn storage_len(len: usize) -> usize {
 
 impl<W: Plain> Scaled<W> {
     #[inline]
-    fn entries(&self) -> &[f64] {
+    pub(super) fn entries(&self) -> &[f64] {
         &self.storage[usize::from(self.padding)..][..self.len()]
     }
 
     #[inline]
-    fn entries_mut(&mut self) -> &mut [f64] {
+    pub(super) fn entries_mut(&mut self) -> &mut [f64] {
         let len = self.len();
         &mut self.storage[usize::from(self.padding)..][..len]
+    }
+
+    pub(super) fn exponent(&self) -> f64 {
+        self.exponent
     }
 
     /// Divides the entries by 2^`bits`, and makes up for it in the exponent.
@@ -71,7 +75,7 @@ impl<W: Plain> Scaled<W> {
 
     /// Makes room for `points` products of `inputs` and `scale`. Returns the double to scale them by, if they are not zero.
     #[inline]
-    fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
+    pub(super) fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
         let (mut low, mut high, mut least_partial, mut most_partial, mut exponent) = (0, 0, 0, 0, 0.0);
         for input in inputs {
             let Some((own_low, own_high)) = input.orders.map(|(low, high)| (i32::from(low), i32::from(high))) else {
@@ -179,20 +183,21 @@ impl<W: Plain> Tensor for Scaled<W> {
         inputs: &[&Self],
         varying: usize,
     ) -> Result<(), OutOfRange> {
-        let matrix = (inputs.len() == 2 && rows.is_none()).then(|| inputs[1 - varying]);
-        let Some((matrix, panel)) =
-            matrix.and_then(|matrix| Some((matrix, as_panel(contraction, varying, matrix.entries())?)))
-        else {
-            return super::one_by_one(jobs, contraction, rows, inputs, varying);
-        };
-        let mut batch = Batch::<W> { jobs: Vec::with_capacity(jobs.len()), panel, semiring: PhantomData };
-        for (vector, output) in jobs {
-            if let Some(scale) = output.admit(&[vector, matrix], Wide::ONE, contraction.points(None))? {
-                batch.jobs.push((vector.entries(), output.entries_mut(), scale));
-            }
+        match inputs.len() == 2
+            && rows.is_none()
+            && Self::multiply_all(jobs, contraction, varying, inputs[1 - varying])?
+        {
+            true => Ok(()),
+            false => super::one_by_one(jobs, contraction, rows, inputs, varying),
         }
-        PROCESSOR.dispatch(batch);
-        Ok(())
+    }
+
+    fn add_products(&mut self, contraction: &Contraction, terms: &[([&Self; 2], W)]) -> Result<(), OutOfRange> {
+        if self.add_outer(contraction, terms)? { Ok(()) } else { super::pair_by_pair(self, contraction, terms) }
+    }
+
+    fn add_adjoints(targets: &mut [&mut Self], step: Backwards<'_, Self, W>) -> Result<bool, OutOfRange> {
+        Self::add_sparse_adjoints(targets, step)
     }
 
     #[inline]

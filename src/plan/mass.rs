@@ -38,6 +38,8 @@ enum Kind<S> {
     /// The most that it weighs; and for one arm of a draw, the most that all arms weigh together.
     Weighs(S, Option<S>),
     Neutral,
+    Fails,
+    GoesOnFromLoop,
 }
 
 fn larger<S: Semiring>(a: S, b: S) -> S {
@@ -59,7 +61,8 @@ impl Masses {
                 .map(|(index, rule)| rule.edges.iter().map(|edge| bounder.part(edge, wiring.vars(id, index))).collect())
                 .collect()
         };
-        let parts: Vec<_> = fgg.ids().map(&mut parts_of).collect();
+        let mut parts: Vec<_> = fgg.ids().map(&mut parts_of).collect();
+        parts.iter_mut().flatten().for_each(|rule| count_a_loop_once(fgg, rule));
         let exact: Vec<Vec<Vec<Part<Enclosure>>>> = fgg
             .ids()
             .map(|id| parts[id.index()].iter().map(|rule| spelt_out(fgg, id, rule, &parts)).collect())
@@ -82,7 +85,7 @@ impl Masses {
                 bounds[members[0] as usize] = bound_of(&exact[members[0] as usize], &bounds).upper_end();
             }
         }
-        let call: Vec<Wide> = bounds.iter().map(Enclosure::upper).collect();
+        let mut call: Vec<Wide> = bounds.iter().map(Enclosure::upper).collect();
         let mut rest = Lists::default();
         for rule in parts.iter().flatten() {
             let step = |product: &mut Wide, part: &Part<Enclosure>| {
@@ -90,12 +93,39 @@ impl Masses {
                     Kind::Call(callee) => call[callee.index()],
                     Kind::Weighs(mass, _) => mass.upper(),
                     Kind::Selects | Kind::Neutral => Wide::ONE,
+                    Kind::Fails => Wide::ZERO,
+                    Kind::GoesOnFromLoop => return Some(Wide::ZERO),
                 };
                 Some(std::mem::replace(product, *product * own))
             };
             rest.push(rule.iter().rev().scan(Wide::ONE, step).collect::<Vec<_>>().into_iter().rev());
         }
+        // Until a loop's rules wait for it, they can miss what it has handed on already, which nothing else counts.
+        for id in fgg.ids() {
+            let waits = |rule: &crate::fgg::Rule| {
+                rule.edges.first().and_then(Edge::callee).is_some_and(|callee| fgg[callee].meaning == Meaning::Loop)
+            };
+            let is_cut_off = fgg[id].meaning == Meaning::Prefix
+                && (waits(&fgg[id].rules[0]) || fgg[id].callees().any(|inner| call[inner.index()].is_infinite()));
+            if fgg[id].meaning == Meaning::Loop || is_cut_off {
+                call[id.index()] = Wide::INFINITY;
+            }
+        }
         Masses { call, rest }
+    }
+}
+
+/// What a forward loop is missing is counted once, by the rule that names the function it would go on in, and not by
+/// the rules that go on from it in fact.
+fn count_a_loop_once(fgg: &Fgg, rule: &mut [Part<Enclosure>]) {
+    if let [first, rest @ ..] = rule
+        && let Kind::Call(callee) = first.kind
+        && fgg[callee].meaning == Meaning::Loop
+    {
+        match rest {
+            [Part { kind: fail @ Kind::Fails, .. }, Part { kind: Kind::Call(_), .. }] => *fail = Kind::Neutral,
+            _ => first.kind = Kind::GoesOnFromLoop,
+        }
     }
 }
 
@@ -133,6 +163,7 @@ fn bound_of_rests<S: Semiring>(mut rests: Vec<&[Part<S>]>, bounds: &[S]) -> S {
         Kind::Call(callee) => bounds[callee.index()].clone(),
         Kind::Weighs(mass, _) => mass.clone(),
         Kind::Selects | Kind::Neutral => S::one(),
+        Kind::Fails | Kind::GoesOnFromLoop => S::zero(),
     };
     if let [only] = rests[..] {
         return only.iter().fold(S::one(), |product, part| product.times(&weigh(part)));
@@ -174,6 +205,7 @@ fn bound_recursion(members: &[u32], exact: &[Vec<Vec<Part<Enclosure>>>], bounds:
             Kind::Call(callee) => Kind::Call(*callee),
             Kind::Selects => Kind::Selects,
             Kind::Neutral => Kind::Neutral,
+            Kind::Fails | Kind::GoesOnFromLoop => Kind::Fails,
         },
     };
     let system: Vec<Vec<Vec<_>>> = members
@@ -220,7 +252,7 @@ impl Bounder<'_> {
             Label::Call(callee, _) => Kind::Call(*callee),
             Label::Test(..) | Label::Match(..) => Kind::Selects,
             Label::Compute(_) | Label::Faults(_) => Kind::Neutral,
-            Label::Fail => Kind::Weighs(Enclosure::zero(), None),
+            Label::Fail => Kind::Fails,
             Label::Factor(formula) => Kind::Weighs(self.largest_number(formula, vars), None),
             Label::Observe(_, distribution) => Kind::Weighs(self.peak(distribution, vars), None),
             Label::Sample(distribution, arm) => Kind::Weighs(

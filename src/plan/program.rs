@@ -18,6 +18,7 @@ pub(crate) struct NonterminalPlan {
     pub outputs: Vec<Role>,
     /// The entries in one block: the product of the lanes' sizes, inputs first and the last fastest.
     pub block_len: usize,
+    pub has_lanes: bool,
     pub rules: std::ops::Range<u32>,
 }
 

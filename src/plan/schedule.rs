@@ -72,6 +72,12 @@ impl Schedule {
         &self.steps[self.block_start..]
     }
 
+    /// Whether a term is just one outer product, so that a sum of terms is a matrix product.
+    #[inline]
+    pub fn sums_outer_products(&self) -> bool {
+        matches!(self.term_steps(), [only] if only.columns.is_none() && only.contraction.is_outer_product())
+    }
+
     /// The tensor that a term's last step adds to.
     pub fn sum_tensor(&self) -> usize {
         self.steps[self.block_start - 1].output

@@ -21,6 +21,8 @@ pub(crate) struct Purpose {
     pub open: Vec<GlobalId>,
     /// The globals whose numbers get gradients.
     pub tracked: Vec<GlobalId>,
+    /// Whether only counts are wanted, so that nothing behind a zero need be explored, and a line may weigh zero.
+    pub skips_zeros: bool,
     /// The function whose calls are counted.
     pub counted: Option<NonterminalId>,
 }
@@ -62,7 +64,10 @@ impl Prepared {
         let (mut store, mut globals, mut numbers) = (Store::over(data), given.to_vec(), Numbers::default());
         purpose.open.iter().for_each(|id| globals[id.index()] = Value::ABSENT);
         program.evaluate_constants(&mut globals, &purpose.open, &mut store, watch, |id, value, store| {
-            let mut track = |store: &mut Store, number, index| store.tracked(number, Origin::Input(index as u32));
+            let mut track = |store: &mut Store, number, index| match purpose.skips_zeros && number == Value::ZERO {
+                true => number,
+                false => store.tracked(number, Origin::Input(index as u32)),
+            };
             if purpose.tracked.contains(&id) { numbers.visit(id, value, store, &mut track) } else { value }
         })?;
         let mut finish = |mut fgg: Fgg, simplifies: bool| {

@@ -1,10 +1,62 @@
 //! Carries `v = true` into conditions: `a and b` that must hold becomes two tests, each over its own nodes.
 
 use super::each_rule;
-use crate::fgg::{Edge, Expr, Fgg, Label};
+use crate::fgg::{Edge, Expr, Fgg, Label, Nonterminal};
 use crate::value::{Op, Value};
 
+/// A nonterminal is copied for a test on its result only if it has at most this many edges.
+const MOST_COPIED_EDGES: usize = 32;
+
 pub(super) fn carry(fgg: &mut Fgg) -> bool {
+    into_nonterminals(fgg) | into_formulas(fgg)
+}
+
+/// Moves a test on the result of a nonterminal that calls no other into a copy of it, where it may decide some rules.
+fn into_nonterminals(fgg: &mut Fgg) -> bool {
+    let is_small_leaf = |own: &Nonterminal| {
+        own.signature.is_none()
+            && own.rules.len() > 1
+            && own.callees().next().is_none()
+            && own.rules.iter().map(|rule| rule.edges.len()).sum::<usize>() <= MOST_COPIED_EDGES
+    };
+    let mut changed = false;
+    for (id, index) in
+        fgg.ids().flat_map(|id| (0..fgg[id].rules.len()).map(move |index| (id, index))).collect::<Vec<_>>()
+    {
+        let tests_a_result = |pair: &[Edge]| {
+            matches!(pair[1].label, Label::Test(Expr::Node(node), _) if pair[0].outputs[..] == [node])
+                && pair[0].callee().is_some_and(|callee| is_small_leaf(&fgg[callee]))
+        };
+        let edges = &fgg[id].rules[index].edges;
+        let mut places: Vec<usize> = (1..edges.len()).filter(|&at| tests_a_result(&edges[at - 1..=at])).collect();
+        if places.is_empty() {
+            continue;
+        }
+        let mut rule = std::mem::take(&mut fgg[id].rules[index]);
+        let uses = rule.use_counts();
+        places.retain(|&at| uses[rule.edges[at - 1].outputs[0].index()] == 1);
+        for &at in &places {
+            let (test, call) = (rule.edges[at].clone(), &mut rule.edges[at - 1]);
+            let (Label::Call(callee, _), &Label::Test(_, wanted)) = (&mut call.label, &test.label) else { continue };
+            let mut copy = Nonterminal { outputs: 0, ..fgg[*callee].clone() };
+            for own in &mut copy.rules {
+                let tests = own
+                    .outputs
+                    .drain(..)
+                    .map(|result| Edge { label: Label::Test(Expr::Node(result), wanted), ..test.clone() });
+                own.edges.extend(tests);
+            }
+            (*callee, call.outputs, changed) = (fgg.add(copy), Default::default(), true);
+        }
+        let mut numbers = 0..;
+        rule.edges.retain(|_| numbers.next().is_some_and(|at| places.binary_search(&at).is_err()));
+        rule.compact();
+        fgg[id].rules[index] = rule;
+    }
+    changed
+}
+
+fn into_formulas(fgg: &mut Fgg) -> bool {
     each_rule(fgg, |rule| {
         if !rule.edges.iter().any(|edge| matches!(edge.label, Label::Test(Expr::Apply(..), _))) {
             return false;

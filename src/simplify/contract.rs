@@ -1,10 +1,8 @@
 //! Contracts equalities: `v = x` merges two nodes, and a node known to be a constant or a tuple is used as that.
 
-use std::sync::Arc;
-
 use super::each_rule;
-use crate::fgg::{Arm, Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
-use crate::value::{Op, Pattern, Store, Tag};
+use crate::fgg::{Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
+use crate::value::{Op, Store};
 
 pub(super) fn contract(fgg: &mut Fgg, store: &mut Store) -> bool {
     each_rule(fgg, |rule| {
@@ -35,7 +33,7 @@ impl Contraction<'_> {
 
     fn visit(&mut self, mut edge: Edge, pending: &mut Vec<Edge>, names: &mut [Option<crate::report::Span>]) {
         edge.label.formulas_mut().for_each(|formula| formula.rewrite(&mut |part| self.fold(part)));
-        if let Some(replacement) = self.decide(&edge).or_else(|| self.narrow_match(&edge)) {
+        if let Some(replacement) = self.decide(&edge).or_else(|| self.take_apart(&edge)) {
             self.changed = true;
             return pending.extend(replacement.into_iter().rev());
         }
@@ -101,43 +99,9 @@ impl Contraction<'_> {
         })
     }
 
-    /// Takes out of a match the parts of a tuple that no arm looks at, so that their nodes stay apart.
-    fn narrow_match(&self, edge: &Edge) -> Option<Vec<Edge>> {
+    fn take_apart(&self, edge: &Edge) -> Option<Vec<Edge>> {
         let Label::Match(formula, arm) = &edge.label else { return None };
-        let parts = self.tuple_parts(formula)?;
-        let as_row = |pattern: &Pattern| match pattern {
-            Pattern::Node(Tag::Tuple, row) if row.len() == parts.len() => Some(row.clone()),
-            Pattern::Any => Some(vec![Pattern::Any; parts.len()]),
-            _ => None,
-        };
-        let rows: Vec<Vec<Pattern>> = arm.patterns.iter().map(as_row).collect::<Option<_>>()?;
-        let tested: Vec<usize> = (0..parts.len()).filter(|&at| rows.iter().any(|row| !row[at].matches_all())).collect();
-        if tested.len() == parts.len() {
-            return None;
-        }
-        let (mut outputs, mut matched, mut edges) = (edge.outputs.iter().copied(), Vec::new(), Vec::new());
-        for (at, pattern) in rows[arm.index].iter().enumerate() {
-            for node in outputs.by_ref().take(pattern.binding_count()) {
-                if tested.contains(&at) {
-                    matched.push(node);
-                } else {
-                    edges.push(Edge::compute(node, parts[at].clone(), edge.span));
-                }
-            }
-        }
-        let narrowed = |row: &Vec<Pattern>| match tested[..] {
-            [only] => row[only].clone(),
-            _ => Pattern::Node(Tag::Tuple, tested.iter().map(|&at| row[at].clone()).collect()),
-        };
-        let arm = Arm { patterns: rows.iter().map(narrowed).collect::<Arc<[_]>>(), index: arm.index };
-        let label = match tested[..] {
-            [] if arm.index == 0 => return Some(edges),
-            [] => Label::Fail,
-            [only] => Label::Match(parts[only].clone(), arm),
-            _ => Label::Match(Expr::Apply(Op::Tuple, tested.iter().map(|&at| parts[at].clone()).collect()), arm),
-        };
-        edges.insert(0, Edge { label, outputs: matched.into(), ..edge.clone() });
-        Some(edges)
+        super::matches::take_apart(edge, arm, self.tuple_parts(formula)?)
     }
 }
 

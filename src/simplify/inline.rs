@@ -1,10 +1,10 @@
-//! Inlines a nonterminal that has one rule, and one that ends its only caller's rule, as a function's body does.
+//! Inlines a nonterminal that has one rule, and one that is nearly all of its only caller's rule, as a function's body is.
 
 use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, NonterminalId, Rule};
 
 /// A rule of at most this many edges is copied to all its callers.
 const SMALL: usize = 24;
-/// The start of a rule is repeated for each rule of the nonterminal that ends it, if neither is longer than this.
+/// The terminal edges of a rule are repeated for each rule of its one nonterminal, if neither are more than this.
 const MOST_REPEATED_EDGES: usize = 8;
 const MOST_SPREAD_RULES: usize = 64;
 
@@ -73,25 +73,27 @@ impl Inliner {
             self.changed = true;
             replace(&mut rule, &edge, body);
         }
-        self.spread_last_edge(fgg, rule)
+        self.spread_only_call(fgg, rule)
     }
 
-    fn spread_last_edge(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
-        let Some((last, start)) = rule.edges.split_last() else { return vec![rule] };
-        let spreads = |callee: &NonterminalId| {
-            self.mentions[callee.index()] == 1
-                && !self.stays[callee.index()]
-                && start.len() <= MOST_REPEATED_EDGES
-                && start.iter().all(|edge| edge.callee().is_none())
-                && (start.is_empty() || fgg[*callee].rules.len() <= MOST_SPREAD_RULES)
-                && !could_become_a_formula(&fgg[*callee].rules)
-        };
-        let Some(callee) = last.callee().filter(spreads) else { return vec![rule] };
-        let last = rule.edges.pop().expect("it has a last edge");
+    /// Gives a short rule with one nonterminal edge a copy for each rule of that nonterminal.
+    fn spread_only_call(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
+        let mut calls = rule.edges.iter().enumerate().filter_map(|(at, edge)| Some((at, edge.callee()?)));
+        let (Some((at, callee)), None) = (calls.next(), calls.next()) else { return vec![rule] };
+        let spreads = self.mentions[callee.index()] == 1
+            && !self.stays[callee.index()]
+            && rule.edges.len() <= MOST_REPEATED_EDGES + 1
+            && (rule.edges.len() == 1 || fgg[callee].rules.len() <= MOST_SPREAD_RULES)
+            && !could_become_a_formula(&fgg[callee].rules);
+        if !spreads {
+            return vec![rule];
+        }
+        let rest = rule.edges.split_off(at);
         self.changed = true;
         let spread = |body| {
             let mut copy = rule.clone();
-            replace(&mut copy, &last, body);
+            replace(&mut copy, &rest[0], body);
+            copy.edges.extend_from_slice(&rest[1..]);
             copy
         };
         std::mem::take(&mut fgg[callee].rules).into_iter().map(spread).collect()

@@ -9,7 +9,10 @@ mod fuse;
 mod growth;
 mod inline;
 mod kinds;
+mod matches;
 mod prune;
+#[cfg(test)]
+mod tests;
 mod tuples;
 mod zero;
 

@@ -7,10 +7,11 @@ use smallvec::SmallVec;
 
 use super::Evaluation;
 use super::chart::Term;
+use super::order::BATCH;
 use super::term::{Given, Made};
 use super::unfold::Unfolded;
 use crate::cycle::{self, Equations, Halt};
-use crate::kernel::{Contraction, Tensor};
+use crate::kernel::{Backwards, Contraction, RowIndex, Tensor};
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
@@ -41,12 +42,17 @@ struct RuleAdjoints<T> {
     transposed: HashMap<(usize, usize), Contraction>,
 }
 
+/// For each of a block's rules with steps that are done once for each block, the adjoint of its sum over terms.
+type SumAdjoints<T> = Vec<(RuleId, Option<T>)>;
+
 struct Backward<'a, T: Tensor> {
     evaluation: &'a Evaluation<'a, T>,
     adjoints: Adjoints<T>,
     /// Whether a derivative is wanted in each source. It is not within the cycle at hand, which is solved for.
     is_wanted: Vec<bool>,
     rules: Vec<Option<Box<RuleAdjoints<T>>>>,
+    /// Whether no wanted number is zero, so that nothing flows through an entry that is.
+    skips_zeros: bool,
 }
 
 /// Reports the derivative in each slot that has a tracked number. The total must be neither zero nor infinite.
@@ -64,6 +70,7 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         adjoints,
         is_wanted: vec![true; chart.block_count()],
         rules: plan.rules.iter().map(|_| None).collect(),
+        skips_zeros: !chart.found.store.has_tracked_edge(),
     };
     pass.is_wanted.push(false);
     pass.is_wanted.extend(chart.factor_sources().map(|source| is_tracked(evaluation, chart.factor(plan, source).0)));
@@ -77,7 +84,13 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
             pass.close_cycle(group)?;
         }
         group.iter().for_each(|&block| pass.is_wanted[block as usize] = false);
-        group.iter().try_for_each(|&block| pass.block(block))?;
+        group
+            .iter()
+            .for_each(|&block| pass.adjoints.tensors.get_mut(block as usize).into_iter().flatten().for_each(T::settle));
+        for blocks in group.chunks(BATCH) {
+            let sums = pass.block_steps_together(blocks)?;
+            blocks.iter().zip(sums).try_for_each(|(&block, sums)| pass.block(block, sums))?;
+        }
     }
     for source in chart.factor_sources().filter(|&source| pass.is_wanted[source as usize]) {
         let (factor, operand) = chart.factor(plan, source);
@@ -183,15 +196,72 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         })
     }
 
-    fn block(&mut self, block: u32) -> Result<(), Halt> {
+    /// Goes back through the steps that are one product of a constant and a sum over terms, for all blocks at once.
+    fn block_steps_together(&mut self, blocks: &[u32]) -> Result<Vec<SumAdjoints<T>>, Halt> {
+        let (evaluation, mut sums) =
+            (self.evaluation, blocks.iter().map(|_| Vec::new()).collect::<Vec<SumAdjoints<T>>>());
+        let nonterminal = |block: u32| evaluation.chart.found.nonterminal_of(block);
+        for rule in evaluation.plan.nonterminals[nonterminal(blocks[0]).index()]
+            .rules
+            .clone()
+            .map(RuleId)
+            .filter(|_| blocks.len() > 1)
+        {
+            let Some(schedule) = &evaluation.plan.rule(rule).schedule else { continue };
+            let [step @ Step { columns: None, inputs, .. }] = schedule.block_steps() else { continue };
+            let Some(varying) =
+                inputs.iter().position(|&input| input == schedule.sum_tensor()).filter(|_| inputs.len() == 2)
+            else {
+                continue;
+            };
+            let Some(matrix) = &evaluation.constant(rule)?.tensors[inputs[1 - varying]] else { continue };
+            let (mut own, mut jobs) = (self.take_rule(rule), Vec::new());
+            for (place, &block) in blocks
+                .iter()
+                .enumerate()
+                .filter(|&(_, &block)| evaluation.chart.terms(block).any(|term| term.rule == rule))
+            {
+                let sum = evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor());
+                jobs.extend(
+                    sum.zip(self.adjoints.tensors[block as usize].as_ref())
+                        .map(|(sum, adjoint)| (place, T::zeros(sum.len()), sum, adjoint)),
+                );
+            }
+            evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * jobs.len())?;
+            let in_order = |at_varying, other| if varying == 0 { [at_varying, other] } else { [other, at_varying] };
+            if own.is_wanted[inputs[1 - varying]] {
+                let terms: Vec<_> =
+                    jobs.iter().map(|(_, _, sum, adjoint)| (in_order(sum, *adjoint), Wide::ONE)).collect();
+                let target = own.tensors[inputs[1 - varying]].get_or_insert_with(|| T::zeros(matrix.len()));
+                target.add_products(&step.contraction.transposed(1 - varying, matrix.len()), &terms)?;
+            }
+            if let Some(len) = jobs.first().map(|job| job.1.len()) {
+                let mut pairs: Vec<(&T, &mut T)> =
+                    jobs.iter_mut().map(|(_, of_sum, _, adjoint)| (*adjoint, of_sum)).collect();
+                T::add_contractions(
+                    &mut pairs,
+                    &step.contraction.transposed(varying, len),
+                    None,
+                    &[matrix; 2],
+                    varying,
+                )?;
+            }
+            for (place, mut of_sum, ..) in jobs {
+                of_sum.settle();
+                sums[place].push((rule, Some(of_sum)));
+            }
+            self.rules[rule.index()] = Some(own);
+        }
+        Ok(sums)
+    }
+
+    fn block(&mut self, block: u32, mut sums: SumAdjoints<T>) -> Result<(), Halt> {
         let (evaluation, scalar) = (self.evaluation, self.adjoints.scalars[block as usize]);
-        let mut tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
+        let tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
         if tensor.is_none() && scalar.is_zero() {
             return Ok(());
         }
-        tensor.iter_mut().for_each(T::settle);
-        // For each rule with steps that are done once for each block, the adjoint of its sum over terms.
-        let (mut sums, mut as_tensor): (Vec<(RuleId, Option<T>)>, _) = (Vec::new(), None);
+        let mut as_tensor = None;
         for term in evaluation.chart.terms(block) {
             evaluation.effort.watch.tick(20)?;
             let mut own = self.take_rule(term.rule);
@@ -294,6 +364,11 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 continue;
             };
             let rows = evaluation.rows_of(step, given.term);
+            if let Some(rows) = rows.as_deref()
+                && self.sparse_step(step, rows, given, made, own, (adjoint, scale))?
+            {
+                continue;
+            }
             for (place, &input) in step.inputs.iter().enumerate() {
                 let target = match evaluation.source_of(given.term, input) {
                     Some(source) if self.is_wanted[source as usize] => &mut self.adjoints.tensors[source as usize],
@@ -316,6 +391,45 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             }
         }
         Ok(())
+    }
+
+    /// Goes back through a wanted constant factor and two distinct wanted sources in one walk, if the step is that.
+    fn sparse_step(
+        &mut self,
+        step: &Step,
+        rows: &RowIndex,
+        given: Given<'_, T>,
+        made: &Made<T>,
+        own: &mut RuleAdjoints<T>,
+        (adjoint, scale): (&T, Wide),
+    ) -> Result<bool, Halt> {
+        let (evaluation, &[factor, first, second]) = (self.evaluation, &step.inputs[..]) else { return Ok(false) };
+        let [None, Some(a), Some(b)] =
+            [factor, first, second].map(|input| evaluation.source_of(given.term, input).map(|source| source as usize))
+        else {
+            return Ok(false);
+        };
+        let (true, true, Ok([of_first, of_second])) =
+            (self.is_wanted[a], self.is_wanted[b], self.adjoints.tensors.get_disjoint_mut([a, b]))
+        else {
+            return Ok(false);
+        };
+        let inputs = [factor, first, second].map(|input| evaluation.tensor(input, given, made));
+        let targets = [&mut own.tensors[factor], of_first, of_second].into_iter().zip(inputs);
+        let mut targets: SmallVec<[&mut T; 3]> =
+            targets.map(|(target, input)| target.get_or_insert_with(|| T::zeros(input.len()))).collect();
+        evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
+        Ok(T::add_adjoints(
+            &mut targets,
+            Backwards {
+                contraction: &step.contraction,
+                rows,
+                inputs: &inputs,
+                adjoint,
+                scale: &scale,
+                skips_zeros: self.skips_zeros,
+            },
+        )?)
     }
 
     fn constants(&mut self, rule: RuleId, report: &mut impl FnMut(Slot, Wide)) -> Result<(), Halt> {

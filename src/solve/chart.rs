@@ -99,6 +99,10 @@ impl Chart {
         self.found.blocks.len()
     }
 
+    pub fn has_joins(&self) -> bool {
+        !self.column_of.is_empty()
+    }
+
     pub fn source_count(&self) -> usize {
         self.block_count() + 1 + self.factors.len()
     }

@@ -9,7 +9,7 @@ use super::term::{Constant, Constants, Given, Made};
 use crate::cycle::{Effort, Halt, Solve};
 use crate::fgg::NonterminalId;
 use crate::kernel::Tensor;
-use crate::plan::{Plan, Role, RuleId, Schedule};
+use crate::plan::{Plan, RuleId, Schedule};
 use crate::value::{Slot, Store};
 use crate::weight::{Precision, Semiring};
 
@@ -49,6 +49,9 @@ pub(super) struct Total<T: Tensor> {
 
 /// For the rules with steps that are done once for each block: the sum over a block's terms, by the block's place in its group.
 pub(super) type Sums<T> = Vec<(RuleId, usize, T)>;
+
+/// A block's own tensor, the sums of its group, and its place there.
+type Outputs<'o, T> = (&'o mut Option<T>, &'o mut Sums<T>, usize);
 
 impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
     pub(super) fn new(
@@ -115,8 +118,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// The number of a block's entries, if it has axes.
     pub(super) fn block_len(&self, block: u32) -> Option<usize> {
         let own = &self.plan.nonterminals[self.chart.found.nonterminal_of(block).index()];
-        (own.block_len > 1 || own.inputs.iter().chain(&own.outputs).any(|port| matches!(port, Role::Lane(_))))
-            .then_some(own.block_len)
+        own.has_lanes.then_some(own.block_len)
     }
 
     pub fn entry(&self, source: u32, entry: usize) -> T::Weight {
@@ -181,6 +183,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     ) -> Result<Total<T>, Halt> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
         let (mut current, mut count): (Option<(RuleId, &Constant<T>, Option<&Schedule>)>, _) = (None, 0);
+        let mut outer_products = Vec::new();
         let terms = match self.chart.terms_with_run(block) {
             (rest, Some((rule, pairs))) if is_wanted.is_none() && self.plan.rule(rule).schedule.is_none() => {
                 count = pairs.len();
@@ -200,10 +203,15 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             (worst, count) = (if error > worst { error } else { worst }, count + 1);
             match schedule {
                 None => scalar.add(&scale),
+                Some(schedule) if schedule.sums_outer_products() => outer_products.push((term, scale)),
                 Some(schedule) => {
-                    self.add_tensor_term(term, schedule, constant, &scale, made, (&mut tensor, sums, place))?
+                    let output = self.output_for(term.rule, schedule, (&mut tensor, sums, place))?;
+                    self.add_tensor_term(term, schedule, constant, &scale, made, output)?;
                 }
             }
+        }
+        for terms in outer_products.chunk_by(|a, b| a.0.rule == b.0.rule) {
+            self.add_outer_products(terms, made, (&mut tensor, sums, place))?;
         }
         self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
         if let (None, Some(len)) = (&tensor, self.block_len(block)) {
@@ -226,6 +234,29 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         (sum.times(&constant.scale), worst + constant.error)
     }
 
+    /// What a rule's terms add to: the block's own tensor, or the rule's sum over terms.
+    #[inline]
+    fn output_for<'o>(
+        &self,
+        rule: RuleId,
+        schedule: &Schedule,
+        (own, sums, place): Outputs<'o, T>,
+    ) -> Result<&'o mut T, Halt> {
+        let zeros = || self.zeros(schedule.steps[schedule.block_start - 1].contraction.output_len);
+        if schedule.block_steps().is_empty() {
+            return Ok(match own {
+                Some(own) => own,
+                None => own.insert(zeros()?),
+            });
+        }
+        let found = sums.iter().rev().take_while(|sum| sum.1 == place).position(|sum| sum.0 == rule);
+        if found.is_none() {
+            sums.push((rule, place, zeros()?));
+        }
+        let at = sums.len() - 1 - found.unwrap_or(0);
+        Ok(&mut sums[at].2)
+    }
+
     #[inline(never)]
     fn add_tensor_term(
         &self,
@@ -234,27 +265,39 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         constant: &Constant<T>,
         scale: &T::Weight,
         made: &mut Made<T>,
-        (own, sums, place): (&mut Option<T>, &mut Sums<T>, usize),
+        output: &mut T,
     ) -> Result<(), Halt> {
         let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
         let given = Given { term: Some(term), constant: &constant.tensors };
         made.resize_with(made.len().max(schedule.tensor_count), || None);
         self.make(earlier, given, made, false)?;
-        let output = match own {
-            Some(own) if schedule.block_steps().is_empty() => own,
-            None if schedule.block_steps().is_empty() => own.insert(self.zeros(last.contraction.output_len)?),
-            _ => {
-                let found = sums.iter().rev().take_while(|sum| sum.1 == place).position(|sum| sum.0 == term.rule);
-                if found.is_none() {
-                    sums.push((term.rule, place, self.zeros(last.contraction.output_len)?));
-                }
-                let at = sums.len() - 1 - found.unwrap_or(0);
-                &mut sums[at].2
-            }
-        };
         self.add_step(last, given, made, scale, output)?;
-        last.inputs.iter().for_each(|&input| made[input] = None);
+        if !earlier.is_empty() {
+            last.inputs.iter().for_each(|&input| made[input] = None);
+        }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn add_outer_products(
+        &self,
+        terms: &[(Term, T::Weight)],
+        made: &mut Made<T>,
+        outputs: Outputs<'_, T>,
+    ) -> Result<(), Halt> {
+        let rule = terms[0].0.rule;
+        let (constant, Some(schedule)) = (&self.constant(rule)?.tensors, &self.plan.rule(rule).schedule) else {
+            return Ok(());
+        };
+        let step = &schedule.term_steps()[0];
+        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        let inputs = |(term, scale): &(Term, T::Weight)| {
+            ([0, 1].map(|at| self.tensor(step.inputs[at], Given { term: Some(*term), constant }, made)), scale.clone())
+        };
+        self.effort.watch.tick((step.cost * T::COST) as usize * terms.len())?;
+        Ok(self
+            .output_for(rule, schedule, outputs)?
+            .add_products(&step.contraction, &terms.iter().map(inputs).collect::<Vec<_>>())?)
     }
 
     /// A rule's tensors, of which just the sum over a block's terms is made.

@@ -10,6 +10,7 @@ mod evaluate;
 mod found;
 mod lost;
 mod members;
+mod nearby;
 mod order;
 mod search;
 mod term;

@@ -9,7 +9,7 @@ use crate::limits::{Stop, Watch};
 use crate::plan::Plan;
 
 /// How many blocks share one pass over a rule's constant tensors at most.
-const BATCH: usize = 64;
+pub(super) const BATCH: usize = 64;
 
 /// Groups of blocks, each after those that it needs: a cycle, or blocks that do not need each other.
 #[derive(Default)]

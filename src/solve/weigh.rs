@@ -63,11 +63,12 @@ type Weigh<W> = fn(&Store, Slot, Precision) -> W;
 
 impl<'a> Job<'a> {
     fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
-        let others = 0..if keep == Keep::All { chart.block_count() as u32 } else { 0 };
+        // A chart with joins is found in nearly the order that it is evaluated in, and nearly all of it is needed.
+        let others = 0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 };
         Ok(Job {
             plan,
             chart,
-            order: Order::new(plan, chart, chart.roots.iter().copied().chain(others), watch)?,
+            order: Order::new(plan, chart, others.chain(chart.roots.iter().copied()), watch)?,
             keep,
             watch,
         })

@@ -50,7 +50,7 @@ impl Parser<'_> {
         let token = self.peek();
         if let Some(value) = self.literal()? {
             if token.class != Class::Symbol || !self.accept("(") {
-                return Ok(Pattern::Literal(value));
+                return Ok(Pattern::Literal(self.store.canonical(value)));
             }
             if self.peek().is(")") {
                 return Err(self.unexpected("a pattern"));
@@ -74,7 +74,7 @@ impl Parser<'_> {
             "-" => {
                 let number = if self.peek().class == Class::Number { self.literal()? } else { None };
                 let negated = number.and_then(|number| Op::Negate.apply(self.store, &[number]).ok());
-                Pattern::Literal(negated.ok_or_else(|| self.unexpected("a number"))?)
+                Pattern::Literal(self.store.canonical(negated.ok_or_else(|| self.unexpected("a number"))?))
             }
             _ => {
                 self.names.declare(token);

@@ -39,7 +39,6 @@ impl Store {
     }
 
     pub fn list(&mut self, items: &[Value]) -> Value {
-        self.reserve(items.len());
         items.iter().rev().fold(Value::NIL, |tail, &head| self.intern(Content::Cons(head, tail)))
     }
 

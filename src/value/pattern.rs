@@ -7,6 +7,7 @@ pub(crate) enum Pattern {
     Any,
     /// Binds the value. Bindings come out from left to right.
     Bind,
+    /// A canonical value that is not compound.
     Literal(Value),
     Cons(Box<[Pattern; 2]>),
     /// A list of just this length.
@@ -76,6 +77,20 @@ impl Pattern {
             (Pattern::Cons(parts), Pattern::List(items)) => items
                 .split_first()
                 .is_some_and(|(first, rest)| parts[0].covers(first) && parts[1].covers(&Pattern::list(rest.to_vec()))),
+            (Pattern::List(a), Pattern::List(b)) => pairwise(a, b),
+            (Pattern::Node(tag, a), Pattern::Node(other_tag, b)) => tag == other_tag && pairwise(a, b),
+            _ => false,
+        }
+    }
+
+    /// False only if no value matches both.
+    pub fn overlaps(&self, other: &Pattern) -> bool {
+        let pairwise = |a: &[Pattern], b: &[Pattern]| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.overlaps(b));
+        match (self, other) {
+            (Pattern::Any | Pattern::Bind, _) | (_, Pattern::Any | Pattern::Bind) => true,
+            (Pattern::Literal(a), Pattern::Literal(b)) => a == b,
+            (Pattern::Cons(_), Pattern::List(_)) | (Pattern::List(_), Pattern::Cons(_)) => true,
+            (Pattern::Cons(a), Pattern::Cons(b)) => pairwise(&a[..], &b[..]),
             (Pattern::List(a), Pattern::List(b)) => pairwise(a, b),
             (Pattern::Node(tag, a), Pattern::Node(other_tag, b)) => tag == other_tag && pairwise(a, b),
             _ => false,

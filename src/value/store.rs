@@ -109,6 +109,7 @@ pub(crate) struct Store {
     text: String,
     annotated: Vec<(u64, Meaning)>,
     tracked: Vec<(Value, Origin)>,
+    has_tracked_edge: bool,
 }
 
 fn spread(half: u32) -> u64 {
@@ -122,12 +123,12 @@ impl Store {
     }
 
     pub fn over(base: &Arc<Store>) -> Store {
-        Store { offset: base.next_id().0, base: Some(Arc::clone(base)), ..Store::default() }
-    }
-
-    pub(super) fn reserve(&mut self, count: usize) {
-        self.cells.reserve(count);
-        self.table.reserve(count, |&(half, _)| spread(half));
+        Store {
+            offset: base.next_id().0,
+            base: Some(Arc::clone(base)),
+            has_tracked_edge: base.has_tracked_edge,
+            ..Store::default()
+        }
     }
 
     fn next_id(&self) -> Value {
@@ -208,6 +209,11 @@ impl Store {
         }
     }
 
+    /// Whether some weight can be zero and yet have a gradient: a tracked number is 0, or as a parameter 1.
+    pub fn has_tracked_edge(&self) -> bool {
+        self.has_tracked_edge
+    }
+
     /// Every map in every layer.
     pub fn maps(&self) -> impl Iterator<Item = Value> + '_ {
         let layers = std::iter::successors(Some(self), |layer| layer.base.as_deref());
@@ -239,6 +245,14 @@ impl Store {
     }
 
     pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
+        // A cell that comes right after its tail is found there, so a list that is built at once needs no hashing.
+        let mut follows_tail = false;
+        if let Content::Cons(_, tail) = content {
+            follows_tail = tail.0 + 1 == self.next_id().0;
+            if !follows_tail && self.content(Value(tail.0 + 1)) == content {
+                return Value(tail.0 + 1);
+            }
+        }
         let half = FixedState::default().hash_one(content) as u32;
         // A value comes after its parts, so a layer that ends with one of them cannot hold it.
         let newest_part = match content {
@@ -264,7 +278,9 @@ impl Store {
         let (weighs, tracked) = self.traits_of(content);
         let body = self.keep(content);
         self.cells.push(Cell { body, canonical: canonical.unwrap_or(value), weighs, tracked });
-        self.table.insert_unique(spread(half), (half, value), |&(h, _)| spread(h));
+        if !(follows_tail && canonical.is_none()) {
+            self.table.insert_unique(spread(half), (half, value), |&(h, _)| spread(h));
+        }
         value
     }
 
@@ -310,6 +326,7 @@ impl Store {
                 Body::Annotated(self.annotated.len() as u32 - 1)
             }
             Content::Tracked(number, origin) => {
+                self.has_tracked_edge |= self.as_f64(number) == Some(0.0);
                 self.tracked.push((number, origin));
                 Body::Tracked(self.tracked.len() as u32 - 1)
             }
@@ -325,6 +342,8 @@ impl Store {
                 _ => Body::Cons { head, tail, length: 1, run: 0 },
             },
             Content::Node(tag, parts) => {
+                let is_certain = |&part: &Value| self.is_tracked(part) && self.as_f64(part) == Some(1.0);
+                self.has_tracked_edge |= matches!(tag, Tag::Distribution(_)) && parts.iter().any(is_certain);
                 self.parts.extend_from_slice(parts);
                 Body::Node { tag, start: (self.parts.len() - parts.len()) as u32, length: parts.len() as u32 }
             }

@@ -12,7 +12,8 @@ use super::Found;
 use super::agenda::{Heaviest, InOrder, Task, raise};
 use super::chart::{Chart, Term};
 use super::members::Members;
-use crate::fgg::{NonterminalId, Row};
+use super::nearby::NearbyMap;
+use crate::fgg::{Meaning, NonterminalId, Row};
 use crate::limits::{Stop, Watch};
 use crate::plan::{Allowance, Plan, RuleId, Table};
 use crate::value::{Store, Value};
@@ -58,8 +59,8 @@ pub(crate) struct Search<'a> {
     watch: &'a Watch<'a>,
     pub found: Found,
     calls: Vec<Call>,
-    call_ids: HashMap<(NonterminalId, Value), u32>,
-    block_ids: HashMap<(u32, Value), u32>,
+    call_ids: NearbyMap<NonterminalId>,
+    block_ids: NearbyMap<u32>,
     /// The keys in the bit sets, numbered.
     key_numbers: HashMap<Value, u32>,
     numbered_keys: Vec<Value>,
@@ -90,8 +91,8 @@ impl<'a> Search<'a> {
             watch,
             found: Found { store, globals, ..Found::default() },
             calls: Vec::new(),
-            call_ids: HashMap::default(),
-            block_ids: HashMap::default(),
+            call_ids: NearbyMap::default(),
+            block_ids: NearbyMap::default(),
             key_numbers: HashMap::default(),
             numbered_keys: Vec::new(),
             tables: HashMap::default(),
@@ -198,7 +199,9 @@ impl<'a> Search<'a> {
         }
         own.results.push(block);
         if own.results.len() == FEW_RESULTS + 1 {
-            own.members = self.heaviest.is_none().then(Box::default);
+            own.members = (self.heaviest.is_none()
+                && self.plan.fgg[self.found.calls[call as usize].0].meaning != Meaning::Loop)
+                .then(Box::default);
         }
         let unindexed = match own.results.len() {
             count if count == FEW_RESULTS + 1 => &own.results[..],

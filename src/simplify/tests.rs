@@ -1,0 +1,85 @@
+//! The shape of the grammars that programs become, before and after simplifying.
+
+use super::{drop_unreachable, simplify};
+use crate::fgg::{Fgg, Notation};
+use crate::program::Program;
+use crate::report::Source;
+use crate::value::Store;
+
+fn rules(fgg: &Fgg, program: &Program, store: &Store) -> Vec<String> {
+    let globals: Vec<&str> = program.globals.iter().map(|global| &*global.name).collect();
+    let rules = fgg.ids().flat_map(|id| fgg[id].rules.iter().map(move |rule| (id, rule)));
+    rules.map(|(id, rule)| Notation::new(fgg, rule, store, &globals).rule(id, rule)).collect()
+}
+
+fn compile(text: &str) -> (Program, Store) {
+    let mut store = Store::new();
+    (Program::compile(Source::new("test", text), &mut store).unwrap(), store)
+}
+
+fn simplified(text: &str) -> Vec<String> {
+    let (program, mut store) = compile(text);
+    let mut fgg = program.plain.clone();
+    simplify(&mut fgg, &mut store);
+    rules(&fgg, &program, &store)
+}
+
+#[test]
+fn all_derivations_take_three_rules() {
+    let program = "fun grow(x) = case sample g[x] of inl word => unit | inr kids => (grow(fst(kids)); grow(snd(kids))); grow(Top)";
+    let expected = [
+        "grow(x; v3) -> g[x](inl(word)), v3 = unit",
+        "grow(x; v6) -> g[x](inr(kids)), v3 = fst(kids), grow(v3; v4), v5 = snd(kids), grow(v5; v6)",
+        "S(; v2) -> v1 = Top, grow(v1; v2)",
+    ];
+    assert_eq!(simplified(program), expected);
+}
+
+#[test]
+fn derivations_of_a_string_take_three_rules() {
+    let program = "fun eat(ws, x) = case sample g[x] of
+                       inl word => if ws != nil and car(ws) = word then cdr(ws) else fail
+                     | inr kids => let rest = eat(ws, fst(kids)) in eat(rest, snd(kids));
+                   if eat(input, Top) = nil then unit else fail";
+    let expected = [
+        "eat(ws, x; v4) -> g[x](inl(word)), not (ws = []), car(ws) = word, v4 = cdr(ws)",
+        "eat(ws, x; v7) -> g[x](inr(kids)), v4 = fst(kids), eat(ws, v4; rest), v6 = snd(kids), eat(rest, v6; v7)",
+        "S(; v4) -> v1 = input, v2 = Top, eat(v1, v2; v3), v3 = [], v4 = unit",
+    ];
+    assert_eq!(simplified(program), expected);
+}
+
+#[test]
+fn a_tuple_becomes_a_node_for_each_part() {
+    let program = "fun f((n, s)) = if n = 0 then (s, n) else f((n - 1, sample t[s])); fst(f((3, A)))";
+    assert!(simplified(program).iter().all(|rule| !rule.contains("= (")), "{:#?}", simplified(program));
+}
+
+#[test]
+fn a_rule_of_weight_zero_stays_only_for_its_errors() {
+    assert_eq!(simplified("if flip(p) then A else fail").len(), 1);
+    assert_eq!(simplified("if flip(p) then A else (1 / x; fail)").len(), 2);
+}
+
+#[test]
+fn the_papers_rules_give_each_subexpression_its_free_variables_alone() {
+    let (program, store) = compile("let a = sample d in let b = 1 in if a then b else 2");
+    let mut fgg = program.paper_grammar();
+    drop_unreachable(&mut fgg);
+    let mut all = rules(&fgg, &program, &store);
+    all.sort();
+    let expected = [
+        "1@1:29(; v1) -> v1 = 1",
+        "2@1:51(; v1) -> v1 = 2",
+        "S(; v1) -> let@1:1(; v1)",
+        "a@1:37(a; v2) -> v2 = a",
+        "b@1:25(a; v3) -> 1@1:29(; b), if@1:34(a, b; v3)",
+        "b@1:44(b; v2) -> v2 = b",
+        "d@1:16(; v1) -> v1 = d",
+        "if@1:34(a, b; v3) -> a@1:37(a; v2), v2 = false, 2@1:51(; v3)",
+        "if@1:34(a, b; v4) -> a@1:37(a; v2), v2 = true, b@1:44(b; v4)",
+        "let@1:1(; v2) -> sample@1:9(; a), b@1:25(a; v2)",
+        "sample@1:9(; v2) -> d@1:16(; v1), v1(v2)",
+    ];
+    assert_eq!(all, expected);
+}
