@@ -36,6 +36,10 @@ impl Expr {
             [condition, yes, no] if op == Op::Choose => {
                 if condition.evaluate(store, env)?.truth()? { yes } else { no }.evaluate(store, env)
             }
+            [only] => {
+                let value = only.evaluate(store, env)?;
+                op.apply(store, &[value])
+            }
             [left, right] => {
                 let values = [left.evaluate(store, env)?, right.evaluate(store, env)?];
                 op.apply(store, &values)

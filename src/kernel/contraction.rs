@@ -1,5 +1,7 @@
 //! A nest of loops that adds products of input entries to output entries.
 
+use std::borrow::Borrow;
+
 use smallvec::SmallVec;
 
 use super::dense::Shape;
@@ -18,6 +20,7 @@ pub(crate) struct Contraction {
     /// Outermost first.
     pub(super) loops: Vec<Axis>,
     pub output_len: usize,
+    points_per_row: usize,
     /// For each tensor, its place in a [`RowIndex`].
     pub(super) places: Strides,
     pub(super) shape: Shape,
@@ -70,7 +73,13 @@ impl Contraction {
             }
             continues
         });
-        Contraction { shape: Shape::choose(places.len() - 1, &loops), loops, output_len, places }
+        Contraction {
+            shape: Shape::choose(places.len() - 1, &loops),
+            points_per_row: loops.iter().map(|axis| axis.len).product(),
+            loops,
+            output_len,
+            places,
+        }
     }
 
     /// The same loops with an input and the output in each other's place: the step that a gradient takes.
@@ -88,11 +97,15 @@ impl Contraction {
 
     /// How many products are added.
     pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
-        self.loops.iter().map(|axis| axis.len).product::<usize>() * rows.map_or(1, RowIndex::len)
+        self.points_per_row * rows.map_or(1, RowIndex::len)
     }
 
     pub(super) fn row_start(&self, rows: Option<&RowIndex>, row: usize) -> Strides {
-        self.places.iter().map(|&place| rows.map_or(0, |rows| rows.offsets[place][row] as usize)).collect()
+        let mut start = Strides::from_elem(0, self.places.len());
+        rows.into_iter().for_each(|rows| {
+            start.iter_mut().zip(&self.places).for_each(|(start, &place)| *start = rows.offsets[place][row] as usize)
+        });
+        start
     }
 
     /// Visits the entries of all tensors, for each product.
@@ -106,8 +119,8 @@ impl Contraction {
     /// The same, for just the products that are added to one entry of the output.
     pub fn for_each_point_into(&self, rows: Option<&RowIndex>, entry: usize, mut visit: impl FnMut(&[usize])) {
         let output = self.places.len() - 1;
-        let (mut fixed, summed): (Vec<Axis>, Vec<Axis>) =
-            self.loops.iter().cloned().partition(|axis| axis.strides[output] > 0);
+        let (mut fixed, summed): (SmallVec<[&Axis; 4]>, SmallVec<[&Axis; 4]>) =
+            self.loops.iter().partition(|axis| axis.strides[output] > 0);
         fixed.sort_by_key(|axis| std::cmp::Reverse(axis.strides[output]));
         let starts = rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]);
         let reach: usize = fixed.iter().map(|axis| (axis.len - 1) * axis.strides[output]).sum();
@@ -126,8 +139,9 @@ impl Contraction {
 
 /// Leaves `at` as it found it.
 #[inline]
-fn walk(loops: &[Axis], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
+fn walk(loops: &[impl Borrow<Axis>], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
     let Some((axis, inner)) = loops.split_first() else { return visit(at) };
+    let axis: &Axis = axis.borrow();
     let strides = &axis.strides[..];
     for _ in 0..axis.len {
         if inner.is_empty() {
@@ -138,4 +152,28 @@ fn walk(loops: &[Axis], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
         at.iter_mut().zip(strides).for_each(|(at, stride)| *at += stride);
     }
     at.iter_mut().zip(strides).for_each(|(at, stride)| *at -= axis.len * stride);
+}
+
+/// Calls `with` on what `get` makes of each item, without the cost of collecting the usual few.
+#[inline(always)]
+pub(crate) fn with_each<I, T, R>(items: &[I], get: impl Fn(&I) -> T, with: impl FnOnce(&[T]) -> R) -> R {
+    let (one, two, three, many);
+    with(match items {
+        [a] => {
+            one = [get(a)];
+            &one
+        }
+        [a, b] => {
+            two = [get(a), get(b)];
+            &two
+        }
+        [a, b, c] => {
+            three = [get(a), get(b), get(c)];
+            &three
+        }
+        _ => {
+            many = items.iter().map(get).collect::<SmallVec<[T; 4]>>();
+            &many
+        }
+    })
 }

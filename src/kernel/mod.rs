@@ -12,10 +12,11 @@ mod tests;
 
 use std::sync::LazyLock;
 
-pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides};
+pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
 pub(crate) use scaled::Scaled;
 pub(crate) use sparse::Backwards;
 
+use crate::number::Wide;
 use crate::weight::Semiring;
 
 /// The widest instruction set that this processor has.
@@ -37,6 +38,16 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     fn from_entries(len: usize, entries: Vec<(usize, Self::Weight)>) -> Result<Self, OutOfRange>;
     fn len(&self) -> usize;
     fn get(&self, entry: usize) -> Self::Weight;
+
+    /// An entry is this times its [`Tensor::relative`] weight, which is quicker to read.
+    fn unit(&self) -> Wide {
+        Wide::ONE
+    }
+
+    #[inline]
+    fn relative(&self, entry: usize) -> Wide {
+        self.get(entry).upper()
+    }
 
     /// Adds `scale` times the contraction of `inputs`.
     fn add_contraction(
@@ -74,6 +85,9 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
 
     /// Must be called between the last addition to a tensor and its use as an input.
     fn settle(&mut self) {}
+
+    /// Will do instead for a partial product, which is read once.
+    fn settle_roughly(&mut self) {}
 }
 
 fn pair_by_pair<T: Tensor>(

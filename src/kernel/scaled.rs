@@ -6,17 +6,17 @@
 
 use std::marker::PhantomData;
 
-use smallvec::SmallVec;
-
 use super::dense::Job;
 use super::simd::{Extremes, Plain};
-use super::{Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool};
+use super::{Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
 const RANGE: i32 = 1000;
 /// The exponent is moved only when the greatest entry has drifted this far from 1.
 const DRIFT: i32 = 48;
+/// Bounds within this many binary orders of 1 leave room enough without a look at the entries.
+const ROUGHLY_SETTLED: i16 = 128;
 /// Tensors from this length on start at a cache line, where vector loads are twice as fast.
 const ALIGNED_FROM: usize = 256;
 
@@ -163,15 +163,12 @@ impl<W: Plain> Tensor for Scaled<W> {
         scale: &W,
     ) -> Result<(), OutOfRange> {
         if let Some(scale) = self.admit(inputs, scale.upper(), contraction.points(rows))? {
-            let inputs: SmallVec<[&[f64]; 4]> = inputs.iter().map(|input| input.entries()).collect();
-            PROCESSOR.dispatch(Job::<W> {
-                contraction,
-                rows,
-                inputs: &inputs,
-                output: self.entries_mut(),
-                scale,
-                semiring: PhantomData,
-            });
+            let (output, semiring) = (self.entries_mut(), PhantomData);
+            with_each(
+                inputs,
+                |input| input.entries(),
+                |inputs| PROCESSOR.dispatch(Job::<W> { contraction, rows, inputs, output, scale, semiring }),
+            );
         }
         Ok(())
     }
@@ -198,6 +195,22 @@ impl<W: Plain> Tensor for Scaled<W> {
 
     fn add_adjoints(targets: &mut [&mut Self], step: Backwards<'_, Self, W>) -> Result<bool, OutOfRange> {
         Self::add_sparse_adjoints(targets, step)
+    }
+
+    fn unit(&self) -> Wide {
+        Wide::scaled(1.0, self.exponent)
+    }
+
+    #[inline(always)]
+    fn relative(&self, entry: usize) -> Wide {
+        self.storage[usize::from(self.padding) + entry].into()
+    }
+
+    #[inline]
+    fn settle_roughly(&mut self) {
+        if self.orders.is_some_and(|(low, high)| low.abs().max(high.abs()) > ROUGHLY_SETTLED) {
+            self.settle();
+        }
     }
 
     #[inline]

@@ -67,8 +67,11 @@ impl Wide {
 
     /// `x` × 2^`bits`, for a whole number of bits.
     pub fn scaled(x: f64, bits: f64) -> Wide {
-        let (x, steps) = (Wide::from(x), (bits / STEP).floor() * STEP);
-        Self::normal(x.mantissa * power_of_two((bits - steps) as i32), x.exponent + steps)
+        let (x, steps) = (Wide::from(x), ((bits / STEP) as i64) as f64 * STEP);
+        Self::normal(
+            x.mantissa * power_of_two((bits - steps).clamp(-STEP, STEP) as i32),
+            x.exponent + if bits.abs() < 1e18 { steps } else { bits },
+        )
     }
 
     /// A mantissa in [1, 2) and its power of two, for a number that is neither zero nor infinite.

@@ -6,21 +6,19 @@ use foldhash::HashMap;
 
 use super::factors::Relation;
 use super::lower::{Lowered, Part, Tabulated};
-use crate::fgg::{Expr, Label, NodeId};
+use crate::fgg::NodeId;
 use crate::id::Lists;
-use crate::value::{Op, Value};
+use crate::value::Value;
 
 /// A value is replaced by at most this many parts.
 const MOST_PARTS: usize = 4;
 
-/// Whether a table gives parts of its one input lane.
+/// Whether a table is a function of one lane.
 fn takes_apart(table: &Tabulated) -> bool {
-    let is_projection = matches!(
-        table.recipe.label,
-        Label::Match(Expr::Node(_), _)
-            | Label::Compute(Expr::Apply(Op::Fst | Op::Snd | Op::Field(_) | Op::Car | Op::Cdr | Op::Index, _))
-    );
-    is_projection && table.rows.is_ok() && table.recipe.lanes.len() == 1 && table.key_outputs.is_empty()
+    table.recipe.label.is_deterministic()
+        && table.rows.is_ok()
+        && table.recipe.lanes.len() == 1
+        && table.key_outputs.is_empty()
 }
 
 pub(super) fn join_parts(lowered: &mut Lowered) {

@@ -6,7 +6,7 @@
 use super::listing::Listing;
 use crate::fgg::{Expr, Fgg, Label, Var, Wiring};
 use crate::graph::Components;
-use crate::value::{Op, Pattern, Store, Value};
+use crate::value::{Family, Op, Pattern, Store, Value};
 
 pub(crate) struct Reach {
     /// Whether a recursion compares a key with something, as one that ends by counting must.
@@ -55,6 +55,20 @@ fn formula_magnitude(store: &Store, formula: &Expr) -> f64 {
     }
 }
 
+/// Weights say nothing of how far keys go, however large they are.
+fn edge_magnitude(store: &Store, label: &Label) -> f64 {
+    match label {
+        Label::Factor(_) => 0.0,
+        Label::Observe(value, _) => formula_magnitude(store, value),
+        Label::Sample(Expr::Apply(Op::Distribution(Family::Uniform | Family::Binomial), args), _) => {
+            args.iter().map(|arg| formula_magnitude(store, arg)).fold(0.0, f64::max)
+        }
+        Label::Sample(Expr::Constant(table), _) => store.support_size(*table).ok().flatten().unwrap_or(0) as f64,
+        Label::Sample(..) => 0.0,
+        _ => label.formulas().map(|formula| formula_magnitude(store, formula)).fold(0.0, f64::max),
+    }
+}
+
 impl Reach {
     pub(super) fn new(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &Store) -> Reach {
         let recursion = Components::all(&fgg.call_graph());
@@ -77,11 +91,7 @@ impl Reach {
                 };
                 for edge in &rule.edges {
                     reach.calls += f64::from(edge.callee().is_some());
-                    reach.largest = edge
-                        .label
-                        .formulas()
-                        .map(|formula| formula_magnitude(store, formula))
-                        .fold(reach.largest, f64::max);
+                    reach.largest = reach.largest.max(edge_magnitude(store, &edge.label));
                     let mut is_fence = edge.label.formulas().any(|formula| formula.any(&compares));
                     if let Label::Match(formula, arm) = &edge.label {
                         reach.largest = reach.largest.max(pattern_magnitude(store, arm.pattern()));

@@ -87,7 +87,7 @@ impl Composition {
         if inputs.len() <= 4 * MOST_INPUTS {
             let mut joint: SmallVec<[NodeId; 4]> = inputs.iter().copied().filter(|&input| input != node).collect();
             joint.extend(own.iter().copied().filter(|input| !inputs.contains(input)));
-            if joint.len() > inputs.len().max(MOST_INPUTS) && !place.is_table {
+            if joint.len() > inputs.len().max(own.len()).max(MOST_INPUTS) && !place.is_table {
                 return None;
             }
             *inputs = joint;

@@ -119,7 +119,10 @@ fn replace(rule: &mut Rule, call: &Edge, body: Rule) {
     for (output, &result) in body.outputs.iter().zip(&call.outputs) {
         match renamed[output.index()] {
             Some(earlier) => equalities.push(Edge::compute(result, Expr::Node(earlier), call.span)),
-            None => renamed[output.index()] = Some(result),
+            None => {
+                renamed[output.index()] = Some(result);
+                rule.nodes[result.index()] = rule.nodes[result.index()].or(body.nodes[output.index()]);
+            }
         }
     }
     let renamed: Vec<NodeId> =

@@ -3,6 +3,8 @@
 //! Terms that end in a tail call with many results are not stored but joined anew each time, from the caller's list of
 //! callees and the list of calls that have the result. That is what keeps a parser's memory quadratic.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 
 use super::Found;
@@ -41,6 +43,7 @@ pub(crate) struct Chart {
     tails: Lists<Term>,
     /// For each call, whether its tails are of one rule, with one operand before the call, and have distinct callees.
     is_plain: Vec<bool>,
+    first_operands: Vec<u32>,
     /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
     column_of: Vec<u32>,
     columns: Lists<(u32, u32)>,
@@ -85,6 +88,8 @@ impl Chart {
         );
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
         let terms = Lists::grouped(found.blocks.len(), terms.iter().map(|&(block, term)| (block as usize, term)));
+        let first_operands =
+            tails.items().iter().map(|tail| operands.get(tail.start as usize).copied().unwrap_or(one)).collect();
         let is_plain = tails
             .iter()
             .map(|own| {
@@ -92,7 +97,7 @@ impl Chart {
                     && own.windows(2).all(|pair| pair[0].rule == pair[1].rule && pair[0].last < pair[1].last)
             })
             .collect();
-        Chart { found, roots, pending, terms, tails, is_plain, column_of, columns, operands, factors }
+        Chart { found, roots, pending, terms, tails, is_plain, first_operands, column_of, columns, operands, factors }
     }
 
     pub fn block_count(&self) -> usize {
@@ -107,7 +112,7 @@ impl Chart {
         self.block_count() + 1 + self.factors.len()
     }
 
-    pub fn factor_sources(&self) -> std::ops::Range<u32> {
+    pub fn factor_sources(&self) -> Range<u32> {
         self.block_count() as u32 + 1..self.source_count() as u32
     }
 
@@ -133,37 +138,47 @@ impl Chart {
         self.head(term).iter().copied().chain([term.last])
     }
 
-    /// The same terms, with the joined ones set apart as pairs of sources if they are one unbroken run of one rule.
-    /// A sum over split points is, and then needs no search for matching callees.
-    #[inline(always)]
-    pub fn terms_with_run(
-        &self,
-        block: u32,
-    ) -> (Terms<'_>, Option<(RuleId, impl ExactSizeIterator<Item = (u32, u32)>)>) {
+    /// The same terms, with the joined ones set apart if they are one unbroken run of one rule. A sum over split
+    /// points is, and then needs no search for matching callees.
+    #[inline]
+    pub(super) fn terms_with_run(&self, block: u32) -> (Terms<'_>, Option<Run>) {
         let mut terms = self.terms(block);
-        let run = terms
-            .tails
-            .first()
-            .zip(terms.column.first())
-            .filter(|_| self.is_plain[self.found.blocks[block as usize].0 as usize])
-            .and_then(|(tail, entry)| {
-                let tails = &terms.tails[terms.tails.partition_point(|other| other.last < entry.0)..];
-                let column = &terms.column[terms.column.partition_point(|other| other.0 < tail.last)..];
-                let last = tails.len().min(column.len()).checked_sub(1)?;
-                let is_unbroken = tails[0].last == column[0].0
-                    && tails[last].last == column[last].0
-                    && (column[last].0 - column[0].0) as usize == last;
-                is_unbroken.then(|| {
-                    (
-                        tail.rule,
-                        tails.iter().zip(column).map(|(tail, entry)| (self.operands[tail.start as usize], entry.1)),
-                    )
-                })
-            });
+        let run = terms.tails.first().zip(terms.column.first()).and_then(|(tail, entry)| {
+            let (call, column) =
+                (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
+            let skipped = (
+                first_from(terms.tails, entry.0, |tail| tail.last),
+                first_from(terms.column, tail.last, |entry| entry.0),
+            );
+            let (tails, entries) = (&terms.tails[skipped.0..], &terms.column[skipped.1..]);
+            let last = tails.len().min(entries.len()).checked_sub(1).filter(|_| self.is_plain[call])?;
+            let is_unbroken = tails[0].last == entries[0].0
+                && tails[last].last == entries[last].0
+                && (entries[last].0 - entries[0].0) as usize == last;
+            let (left, right) =
+                (self.tails.range(call).start + skipped.0, self.columns.range(column).start + skipped.1);
+            is_unbroken.then_some(Run {
+                rule: tail.rule,
+                call,
+                column,
+                left: left..left + last + 1,
+                right: right..right + last + 1,
+            })
+        });
         if run.is_some() {
             terms.tails = &[];
         }
         (terms, run)
+    }
+
+    /// The first operand of each tail, as a [`Run`] numbers them.
+    pub fn left_sources(&self) -> &[u32] {
+        &self.first_operands
+    }
+
+    /// The calls and the blocks in all columns, as a [`Run`] numbers them.
+    pub fn column_entries(&self) -> &[(u32, u32)] {
+        self.columns.items()
     }
 
     #[inline(always)]
@@ -177,6 +192,30 @@ impl Chart {
             tails: &self.tails[self.found.blocks[block as usize].0 as usize],
             column: &self.columns[column as usize],
         }
+    }
+}
+
+/// Terms that are each a product of two sources: one from a range of a call's tails, and one from a range of a column.
+pub(super) struct Run {
+    pub rule: RuleId,
+    pub call: usize,
+    pub column: usize,
+    pub left: Range<usize>,
+    pub right: Range<usize>,
+}
+
+/// The place of the first item whose call is `call` or later. Calls mostly follow each other without gaps.
+#[inline]
+fn first_from<T>(items: &[T], call: u32, call_of: impl Fn(&T) -> u32) -> usize {
+    match call.saturating_sub(call_of(&items[0])) as usize {
+        guess
+            if guess == 0
+                || (items.get(guess).is_some_and(|item| call_of(item) == call)
+                    && call_of(&items[guess - 1]) < call) =>
+        {
+            guess
+        }
+        _ => items.partition_point(|item| call_of(item) < call),
     }
 }
 

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Chart;
-use super::chart::Term;
+use super::chart::{Run, Term};
 use super::order::Order;
 use super::term::{Constant, Constants, Given, Made};
 use crate::cycle::{Effort, Halt, Solve};
@@ -34,6 +34,9 @@ pub(crate) struct Evaluation<'a, T: Tensor> {
     pub(super) weigh: fn(&Store, Slot, Precision) -> T::Weight,
     /// For each source: its weight, or one if it has axes; and its relative error.
     pub(super) scalars: Vec<(T::Weight, f64)>,
+    /// The blocks' scalars again in the order of the chart's columns, which a run reads straight through; and each block's place there.
+    by_column: Vec<(T::Weight, f64)>,
+    column_places: Vec<u32>,
     /// For each source, unless no rule has an axis.
     pub(super) tensors: Vec<Option<T>>,
     /// The nonterminals whose own recursion made a weight infinite.
@@ -62,7 +65,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         effort: Effort<'a>,
         keep: Keep,
     ) -> Self {
-        let (scalars, tensors, diverged) = Default::default();
+        let (scalars, by_column, column_places, tensors, diverged) = Default::default();
         Evaluation {
             plan,
             chart,
@@ -72,6 +75,8 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             keep,
             weigh: T::Weight::of_slot,
             scalars,
+            by_column,
+            column_places,
             tensors,
             diverged,
         }
@@ -81,6 +86,13 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let (chart, order) = (self.chart, self.order);
         self.effort.watch.reserve(chart.source_count() * size_of::<(T::Weight, f64)>())?;
         self.scalars = vec![(T::Weight::one(), 0.0); chart.source_count()];
+        self.by_column = vec![(T::Weight::one(), 0.0); chart.column_entries().len()];
+        self.column_places = vec![0; self.by_column.len()];
+        chart
+            .column_entries()
+            .iter()
+            .zip(0..)
+            .for_each(|(&(_, block), place)| self.column_places[block as usize] = place);
         let has_axes = self.plan.rules.iter().any(|rule| rule.schedule.is_some());
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
         for source in chart.factor_sources() {
@@ -153,6 +165,9 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
                 (T::Weight::one(), total.error)
             }
         };
+        if let Some(&place) = self.column_places.get(block as usize) {
+            self.by_column[place as usize] = self.scalars[block as usize].clone();
+        }
     }
 
     /// Appends to `totals` the sum of each block's wanted terms.
@@ -167,6 +182,9 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         let mut sums = Sums::new();
         for (place, &block) in group.iter().enumerate() {
             totals.push(self.add_terms(block, place, is_wanted, made, &mut sums)?);
+        }
+        if sums.is_empty() {
+            return Ok(());
         }
         sums.sort_by_key(|&(rule, place, _)| (rule, place));
         sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals))
@@ -185,9 +203,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         let (mut current, mut count): (Option<(RuleId, &Constant<T>, Option<&Schedule>)>, _) = (None, 0);
         let mut outer_products = Vec::new();
         let terms = match self.chart.terms_with_run(block) {
-            (rest, Some((rule, pairs))) if is_wanted.is_none() && self.plan.rule(rule).schedule.is_none() => {
-                count = pairs.len();
-                (scalar, worst) = self.add_run(self.constant(rule)?, pairs);
+            (rest, Some(run))
+                if is_wanted.is_none() && !self.by_column.is_empty() && self.plan.rule(run.rule).schedule.is_none() =>
+            {
+                count = run.left.len();
+                (scalar, worst) = self.add_run(self.constant(run.rule)?, run);
                 rest
             }
             _ => self.chart.terms(block),
@@ -222,10 +242,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
 
     /// The sum of terms that are each a product of two numbers, and its relative error.
     #[inline(never)]
-    fn add_run(&self, constant: &Constant<T>, pairs: impl Iterator<Item = (u32, u32)>) -> (T::Weight, f64) {
+    fn add_run(&self, constant: &Constant<T>, run: Run) -> (T::Weight, f64) {
         let (scalars, mut worst) = (&self.scalars[..], 0.0);
-        let sum = T::Weight::sum_of_products(pairs.map(|(left, right)| {
-            let ((left, left_error), (right, right_error)) = (&scalars[left as usize], &scalars[right as usize]);
+        let pairs = self.chart.left_sources()[run.left].iter().zip(&self.by_column[run.right]);
+        let sum = T::Weight::sum_of_products(pairs.map(|(&left, (right, right_error))| {
+            let (left, left_error) = &scalars[left as usize];
             if left_error + right_error > worst {
                 worst = left_error + right_error;
             }

@@ -2,7 +2,10 @@
 //!
 //! Left recursion makes calls cyclic while their blocks are not, so it is blocks that are ordered.
 
+use std::ops::Range;
+
 use super::Chart;
+use super::chart::Run;
 use crate::graph::{Graph, visit_components};
 use crate::id::Lists;
 use crate::limits::{Stop, Watch};
@@ -22,8 +25,32 @@ struct Dependencies<'a> {
     chart: &'a Chart,
     watch: &'a Watch<'a>,
     is_done: Vec<bool>,
+    /// For each call's tails and each column, a range whose sources are known to be done.
+    done_tails: Vec<Range<usize>>,
+    done_entries: Vec<Range<usize>>,
     order: Order,
     stop: Option<Stop>,
+}
+
+/// The runs of one row or column mostly contain each other, so each source is looked at about once.
+fn push_undone(
+    wanted: Range<usize>,
+    done: &mut Range<usize>,
+    source_at: impl Fn(usize) -> u32,
+    is_done: &[bool],
+    into: &mut Vec<u32>,
+) {
+    let (before, known) =
+        (into.len(), done.start.clamp(wanted.start, wanted.end)..done.end.clamp(wanted.start, wanted.end));
+    into.extend(
+        (wanted.start..known.start)
+            .chain(known.end..wanted.end)
+            .map(source_at)
+            .filter(|&source| !is_done[source as usize]),
+    );
+    if into.len() == before {
+        *done = wanted;
+    }
 }
 
 impl Graph for Dependencies<'_> {
@@ -31,12 +58,11 @@ impl Graph for Dependencies<'_> {
         if self.stop.is_some() {
             return;
         }
-        let ((terms, run), mut count, is_done) = (self.chart.terms_with_run(block), 0, &self.is_done[..]);
-        if let Some((_, pairs)) = run {
-            count = pairs.len();
-            for (left, right) in pairs.filter(|&(left, right)| !(is_done[left as usize] & is_done[right as usize])) {
-                into.extend([left, right]);
-            }
+        let ((terms, run), mut count) = (self.chart.terms_with_run(block), 0);
+        if let Some(Run { call, column, left, right, .. }) = run {
+            let (lefts, entries) = (self.chart.left_sources(), self.chart.column_entries());
+            push_undone(left, &mut self.done_tails[call], |at| lefts[at], &self.is_done, into);
+            push_undone(right, &mut self.done_entries[column], |at| entries[at].1, &self.is_done, into);
         }
         for term in terms {
             for &source in self.chart.head(term) {
@@ -67,7 +93,10 @@ impl Order {
         watch: &Watch<'_>,
     ) -> Result<Order, Stop> {
         let is_done = (0..chart.source_count()).map(|source| source >= chart.block_count()).collect();
-        let mut graph = Dependencies { chart, watch, is_done, order: Order::default(), stop: None };
+        let [done_tails, done_entries] = [chart.found.calls.len(), chart.block_count()]
+            .map(|most| vec![0..0; if chart.has_joins() { most } else { 0 }]);
+        let mut graph =
+            Dependencies { chart, watch, is_done, done_tails, done_entries, order: Order::default(), stop: None };
         visit_components(&mut graph, chart.block_count(), wanted);
         let gains_by_batches = plan
             .rules

@@ -3,12 +3,11 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use smallvec::SmallVec;
-
 use super::chart::Term;
 use super::evaluate::{Evaluation, Keep};
 use crate::cycle::{Halt, ROUNDING};
-use crate::kernel::{OutOfRange, RowIndex, Tensor};
+use crate::id::Lists;
+use crate::kernel::{RowIndex, Tensor, with_each};
 use crate::plan::{Factor, Layout, Plan, RuleId, Source, Step};
 use crate::value::Slot;
 use crate::weight::Semiring;
@@ -20,6 +19,8 @@ pub(super) struct Constant<T: Tensor> {
     /// The relative error that the rule adds to that of its chosen operands.
     pub error: f64,
     pub tensors: Vec<Option<T>>,
+    /// For each operand that a walk has drawn from, the rows that add to each entry.
+    pub rows: Vec<OnceLock<Lists<u32>>>,
 }
 
 /// Each rule's constants, made at their first use and shared by all runs.
@@ -95,7 +96,12 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         if let Some(schedule) = &rule.schedule {
             self.make(schedule.constant_steps(), Given { term: None, constant: &[] }, &mut tensors, keeps_all)?;
         }
-        Ok(Constant { scale, error, tensors })
+        Ok(Constant {
+            scale,
+            error,
+            tensors,
+            rows: rule.operands.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),
+        })
     }
 
     /// The product of a term's operands that have no axis, and the term's relative error.
@@ -117,7 +123,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         Some(self.chart.operand(term, tensor))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn tensor<'s>(&'s self, tensor: usize, given: Given<'s, T>, made: &'s Made<T>) -> &'s T {
         let found = match self.source_of(given.term, tensor) {
             Some(source) => self.tensors[source as usize].as_ref(),
@@ -151,10 +157,12 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         output: &mut T,
     ) -> Result<(), Halt> {
         self.effort.watch.tick((step.cost * T::COST) as usize)?;
-        let inputs: SmallVec<[&T; 4]> = step.inputs.iter().map(|&input| self.tensor(input, given, made)).collect();
-        let done: Result<(), OutOfRange> =
-            output.add_contraction(&step.contraction, self.rows_of(step, given.term).as_deref(), &inputs, scale);
-        Ok(done?)
+        let rows = self.rows_of(step, given.term);
+        Ok(with_each(
+            &step.inputs,
+            |&input| self.tensor(input, given, made),
+            |inputs| output.add_contraction(&step.contraction, rows.as_deref(), inputs, scale),
+        )?)
     }
 
     /// Runs steps that each make a new tensor.
@@ -169,7 +177,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         for step in steps {
             let mut output = self.zeros(step.contraction.output_len)?;
             self.add_step(step, given, made, &T::Weight::one(), &mut output)?;
-            output.settle();
+            if given.term.is_some() {
+                output.settle_roughly()
+            } else {
+                output.settle()
+            }
             if !keeps_all {
                 step.inputs.iter().for_each(|&input| made[input] = None);
             }

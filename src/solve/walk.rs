@@ -8,7 +8,7 @@ use super::chart::Term;
 use super::term::{Given, Made};
 use crate::cycle::Halt;
 use crate::id::Lists;
-use crate::kernel::{Strides, Tensor};
+use crate::kernel::Tensor;
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Source, Step};
 use crate::value::Value;
@@ -20,7 +20,7 @@ pub(crate) trait Choice {
 }
 
 /// A factor, by its source or as a rule's constant operand.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 enum FactorName {
     Chosen(u32),
     Constant(RuleId, usize),
@@ -40,18 +40,26 @@ struct Candidate<T> {
 
 pub(crate) struct Walker<'a, T: Tensor> {
     evaluation: &'a Evaluation<'a, T>,
-    /// For each factor that has drawn, the rows that add to each entry.
-    rows: HashMap<FactorName, Lists<u32>>,
+    /// For each chosen factor that has drawn, the rows that add to each entry.
+    rows: HashMap<u32, Lists<u32>>,
     /// The alternatives of the choice at hand: each one's weight, candidate and entries.
     weights: Vec<Wide>,
-    points: Vec<(usize, Strides)>,
+    points: Vec<(usize, usize)>,
+    offsets: Vec<usize>,
     /// The entry that the execution goes through in each tensor of the rule at hand.
     entries: Vec<usize>,
 }
 
 impl<'a, T: Tensor> Walker<'a, T> {
     pub fn new(evaluation: &'a Evaluation<'a, T>) -> Self {
-        Walker { evaluation, rows: HashMap::default(), weights: Vec::new(), points: Vec::new(), entries: Vec::new() }
+        Walker {
+            evaluation,
+            rows: HashMap::default(),
+            weights: Vec::new(),
+            points: Vec::new(),
+            offsets: Vec::new(),
+            entries: Vec::new(),
+        }
     }
 
     /// What one execution draws, in order. The total must be neither zero nor infinite.
@@ -63,7 +71,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
         while let Some(goal) = goals.pop() {
             self.evaluation.effort.watch.tick(500)?;
             match goal {
-                Goal::Draw(factor, entry) => draws.push(self.draw(factor, entry, choice)),
+                Goal::Draw(factor, entry) => draws.push(self.draw(factor, entry, choice)?),
                 Goal::Block(block, entry) => {
                     let term = self.choose_term(block, entry, choice)?;
                     self.push_operands(term, &mut goals);
@@ -100,22 +108,26 @@ impl<'a, T: Tensor> Walker<'a, T> {
         (factor, &operand.layout)
     }
 
-    fn draw(&mut self, name: FactorName, entry: usize, choice: &mut impl Choice) -> Value {
+    fn draw(&mut self, name: FactorName, entry: usize, choice: &mut impl Choice) -> Result<Value, Halt> {
         let (factor, layout) = self.factor(name);
         if matches!(layout, Layout::Sparse) || factor.slots.len() == 1 {
-            return factor.slots[entry.min(factor.slots.len() - 1)].point;
+            return Ok(factor.slots[entry.min(factor.slots.len() - 1)].point);
         }
         let entries = factor.rows().zip(0..).map(|(coordinates, row)| (layout.entry(row as usize, coordinates), row));
-        let rows = &self.rows.entry(name).or_insert_with(|| Lists::grouped(layout.len(0), entries))[entry];
+        let index = || Lists::grouped(layout.len(0), entries);
+        let rows = match name {
+            FactorName::Chosen(source) => &self.rows.entry(source).or_insert_with(index)[entry],
+            FactorName::Constant(rule, at) => &self.evaluation.constant(rule)?.rows[at].get_or_init(index)[entry],
+        };
         if let [only] = rows {
-            return factor.slots[*only as usize].point;
+            return Ok(factor.slots[*only as usize].point);
         }
         let weighed = rows
             .iter()
             .map(|&row| factor.slots[row as usize])
             .map(|slot| (slot.point, self.evaluation.weight_of(slot).upper()));
         let (points, weights): (Vec<Value>, Vec<Wide>) = weighed.filter(|(_, weight)| !weight.is_zero()).unzip();
-        points[choice.choose(&weights)]
+        Ok(points[choice.choose(&weights)])
     }
 
     /// Lists as alternatives the products that a step adds to one entry.
@@ -123,30 +135,34 @@ impl<'a, T: Tensor> Walker<'a, T> {
         let evaluation = self.evaluation;
         let inputs: SmallVec<[&T; 4]> =
             step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
+        let (inputs, scale) = (&inputs[..], inputs.iter().fold(scale, |scale, input| scale * input.unit()));
         step.contraction.for_each_point_into(evaluation.rows_of(step, given.term).as_deref(), entry, |at| {
             let mut weight = scale;
             for (input, &at) in inputs.iter().zip(at).rev() {
-                weight = weight * input.get(at).upper();
-                if weight.is_zero() {
+                let factor = input.relative(at);
+                if factor.is_zero() {
                     return;
                 }
+                weight = weight * factor;
             }
             self.weights.push(weight);
-            self.points.push((candidate, at.into()));
+            self.points.push((candidate, self.offsets.len()));
+            at[..inputs.len()].iter().for_each(|&at| self.offsets.push(at));
         });
     }
 
-    /// Chooses among what was offered, and returns the candidate and the entries.
-    fn settle(&mut self, choice: &mut impl Choice) -> Result<(usize, Strides), Halt> {
+    /// Chooses among what was offered, and returns the candidate and where its entries start among the offsets.
+    fn settle(&mut self, choice: &mut impl Choice) -> Result<(usize, usize), Halt> {
         // Only weights that were rounded from bounds can have lost all their products.
-        let chosen = (!self.weights.is_empty()).then(|| self.points.swap_remove(choice.choose(&self.weights)));
+        let chosen = (!self.weights.is_empty()).then(|| self.points[choice.choose(&self.weights)]);
         self.weights.clear();
         self.points.clear();
         chosen.ok_or(Halt::Imprecise)
     }
 
-    fn record(&mut self, step: &Step, at: &[usize]) {
-        step.inputs.iter().zip(at).for_each(|(&input, &entry)| self.entries[input] = entry);
+    fn record(&mut self, step: &Step, at: usize) {
+        step.inputs.iter().zip(&self.offsets[at..]).for_each(|(&input, &entry)| self.entries[input] = entry);
+        self.offsets.clear();
     }
 
     /// Goes back through steps whose results' entries are known.
@@ -160,7 +176,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
         for step in steps.iter().rev() {
             self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
             let (_, at) = self.settle(choice)?;
-            self.record(step, &at);
+            self.record(step, at);
         }
         Ok(())
     }
@@ -174,7 +190,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
             _ if scale.is_zero() => return Ok(()),
             None => {
                 self.weights.push(scale);
-                self.points.push((candidates.len(), Strides::new()));
+                self.points.push((candidates.len(), 0));
             }
             Some(schedule) => {
                 let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
@@ -216,7 +232,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
                 .split_last()
                 .expect("it has a step");
             self.entries.resize(self.entries.len().max(schedule.tensor_count), 0);
-            self.record(last, &at);
+            self.record(last, at);
             self.retrace(earlier, given, &made, choice)?;
             if !is_sum {
                 return self.retrace(schedule.constant_steps(), given, &made, choice).map(|()| term);

@@ -16,39 +16,45 @@ pub(crate) enum Pattern {
     Node(Tag, Vec<Pattern>),
 }
 
+type Bound = smallvec::SmallVec<[Value; 4]>;
+
 impl Pattern {
     /// Whether `value` matches. What it binds is pushed onto `bound`, and must be discarded if it does not.
-    pub fn matches(&self, store: &Store, value: Value, bound: &mut impl Extend<Value>) -> Result<bool, Fault> {
-        let mut all = |patterns: &[Pattern], values: &mut dyn Iterator<Item = Value>| {
-            for (pattern, value) in patterns.iter().zip(values) {
-                if !pattern.matches(store, value, bound)? {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        };
+    #[inline(always)]
+    pub fn matches(&self, store: &Store, value: Value, bound: &mut Bound) -> Result<bool, Fault> {
         match self {
-            Pattern::Any => Ok(true),
-            Pattern::Bind => {
-                bound.extend([value]);
-                Ok(true)
-            }
-            Pattern::Literal(literal) => store.equal(*literal, value),
-            Pattern::Cons(parts) => match store.view(value) {
-                View::Cons(head, tail) => all(&parts[..], &mut [head, tail].into_iter()),
-                _ => Ok(false),
-            },
-            Pattern::List(items) if store.list_length(value) == Some(items.len()) => {
-                all(items, &mut store.items(value))
-            }
-            Pattern::List(_) => Ok(false),
-            Pattern::Node(tag, patterns) => match store.view(value) {
-                View::Node(found, parts) if found == *tag && parts.len() == patterns.len() => {
-                    all(patterns, &mut parts.iter().copied())
-                }
-                _ => Ok(false),
-            },
+            Pattern::Any => {}
+            Pattern::Bind => bound.push(value),
+            Pattern::Literal(literal) => return store.equal(*literal, value),
+            _ => return self.matches_compound(store, value, bound),
         }
+        Ok(true)
+    }
+
+    fn matches_compound(&self, store: &Store, value: Value, bound: &mut Bound) -> Result<bool, Fault> {
+        let (pair, items);
+        let values = match (self, store.view(value)) {
+            (Pattern::Cons(_), View::Cons(head, tail)) => {
+                pair = [head, tail];
+                &pair
+            }
+            (Pattern::List(patterns), _) if store.list_length(value) == Some(patterns.len()) => {
+                items = store.items(value).collect::<Bound>();
+                &items[..]
+            }
+            (Pattern::Node(tag, patterns), View::Node(found, parts))
+                if found == *tag && parts.len() == patterns.len() =>
+            {
+                parts
+            }
+            _ => return Ok(false),
+        };
+        for (pattern, &value) in self.children().iter().zip(values) {
+            if !pattern.matches(store, value, bound)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     pub fn children(&self) -> &[Pattern] {

@@ -78,7 +78,9 @@ pub(crate) struct Search<'a> {
     /// The most that any call has of depth or of releases. A search without end has no bound on one of them.
     deepest: u32,
     heaviest: Option<Heaviest>,
-    met_endless_draw: bool,
+    /// Whether a search in order has been given up, perhaps in the middle of a task.
+    is_abandoned: bool,
+    most_terms: f64,
     registers: Vec<Value>,
     branches: Vec<steps::Branch>,
 }
@@ -105,7 +107,8 @@ impl<'a> Search<'a> {
             in_order: InOrder::default(),
             deepest: 0,
             heaviest: plan.masses.as_ref().map(|_| Heaviest::default()),
-            met_endless_draw: false,
+            is_abandoned: false,
+            most_terms: f64::INFINITY,
             registers,
             branches: Vec::new(),
         };
@@ -115,13 +118,14 @@ impl<'a> Search<'a> {
 
     /// Goes on until nothing is left or the allowance is used up.
     pub fn run(&mut self, allowance: Option<Allowance>) -> Result<Progress, Stop> {
+        self.most_terms = allowance.filter(|_| self.heaviest.is_none()).map_or(f64::INFINITY, |most| most.terms);
         loop {
             let is_spent = allowance.is_some_and(|most| {
                 f64::from(self.deepest) > most.depth
                     || self.size() as f64 > most.blocks
                     || (self.terms.len() + self.waiters.len() + self.tails.len()) as f64 > most.terms
             });
-            if is_spent || self.met_endless_draw {
+            if is_spent || self.is_abandoned {
                 return Ok(Progress::Unfinished);
             }
             match self.heaviest.as_mut().map_or_else(|| self.in_order.pop(), Heaviest::pop) {

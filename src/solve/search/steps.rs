@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Cursor, NO_TRAIL, Search, TAIL};
 use crate::fgg::{Env, Expr, NodeId, Row};
+use crate::kernel::with_each;
 use crate::limits::Stop;
 use crate::number::Wide;
 use crate::plan::{Action, Bench, Factors, KeyStep, Place, Site, Table, Tables};
@@ -57,7 +58,10 @@ impl<'a> Search<'a> {
     /// Packs registers and constants into one value.
     #[inline]
     fn pack(&mut self, atoms: &[Expr]) -> Value {
-        let values: Row = atoms.iter().filter_map(|atom| self.evaluate(atom)).collect();
+        let mut values = Row::new();
+        for atom in atoms {
+            values.push(self.evaluate(atom).unwrap_or(Value::UNIT));
+        }
         self.found.store.tuple(&values)
     }
 
@@ -112,6 +116,12 @@ impl<'a> Search<'a> {
 
     pub(super) fn exhaust_branches(&mut self) -> Result<(), Stop> {
         while let Some(branch) = self.branches.last_mut() {
+            // One release can square the number of results, so the allowance is looked at here too.
+            if self.terms.len() as f64 > self.most_terms {
+                self.is_abandoned = true;
+                self.branches.clear();
+                break;
+            }
             let Some(index) = branch.left.next() else {
                 self.branches.pop();
                 continue;
@@ -216,7 +226,7 @@ impl<'a> Search<'a> {
             Tables::OnDemand { recipe, keys, axes } => (recipe, keys, axes),
         };
         let (name, end) = (
-            (at.rule, at.step, first, keys.iter().map(|key| self.registers[key.index()]).collect()),
+            (at.rule, at.step, first, with_each(keys, |key| self.registers[key.index()], Row::from_slice)),
             (2 * first).max(FIRST_WINDOW),
         );
         let table = match self.tables.get(&name) {
@@ -241,7 +251,7 @@ impl<'a> Search<'a> {
             let waiter = self.save(at);
             match &mut self.heaviest {
                 Some(agenda) => agenda.push(Task::Draw(waiter, end), log_weight),
-                None => self.met_endless_draw = true,
+                None => self.is_abandoned = true,
             }
         }
         Ok(table)
