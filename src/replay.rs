@@ -47,7 +47,6 @@ impl Replay<'_> {
         let mut frame = Frame { nonterminal: start, rule: 0, edge: 0, base: 0 };
         self.enter(frame, &[], &mut registers);
         loop {
-            self.watch.tick(50)?;
             let rule = &fgg[frame.nonterminal].rules[frame.rule];
             let Some(edge) = rule.edges.get(frame.edge) else {
                 let result = registers[frame.base + rule.outputs[0].index()];
@@ -60,14 +59,23 @@ impl Replay<'_> {
                 frame = Frame { edge: caller.edge + 1, ..caller };
                 continue;
             };
-            if let Label::Call(callee, args) = &edge.label {
-                let args: Row = args.iter().map(|node| registers[frame.base + node.index()]).collect();
+            if let Label::Call(callee, nodes) = &edge.label {
+                self.watch.tick(50 * rule.edges.len().min(64))?;
+                let mut args = Row::new();
+                nodes.iter().for_each(|node| args.push(registers[frame.base + node.index()]));
                 self.note(*callee, || Event::Call(*callee, args.to_vec()));
                 frames.push(std::mem::replace(
                     &mut frame,
                     Frame { nonterminal: *callee, rule: 0, edge: 0, base: registers.len() },
                 ));
                 self.enter(frame, &args, &mut registers);
+                continue;
+            }
+            if let Label::Compute(formula) = &edge.label
+                && let Ok(value) =
+                    formula.evaluate(self.store, Env { nodes: &registers[frame.base..], globals: self.globals })
+            {
+                (registers[frame.base + edge.outputs[0].index()], frame.edge) = (value, frame.edge + 1);
                 continue;
             }
             match self.terminal(&edge.label, edge.span, &registers[frame.base..], &mut outputs) {

@@ -2,14 +2,11 @@
 
 use std::marker::PhantomData;
 
-use super::dense::{Batch, Stacked, as_dot_rows, as_outer_product, as_panel};
-use super::simd::{Panel, Plain};
+use super::dense::{Batch, Stacked, as_outer_product, as_panel};
+use super::simd::Plain;
 use super::sparse::{Backwards, gate_of};
-use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Scaled, Tensor};
+use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Scaled};
 use crate::number::{Wide, power_of_two};
-
-/// A matrix is turned round for at least this many vectors.
-const WORTH_TRANSPOSING: usize = 4;
 
 impl<W: Plain> Scaled<W> {
     /// Many vectors times one matrix. False if the contraction is not that.
@@ -19,24 +16,7 @@ impl<W: Plain> Scaled<W> {
         vector: usize,
         matrix: &Self,
     ) -> Result<bool, OutOfRange> {
-        let mut turned = None;
-        let panel = match (as_panel(contraction, vector, matrix.entries()), as_dot_rows(contraction, vector)) {
-            (Some(panel), _) => panel,
-            (_, Some((width, depth))) if jobs.len() >= WORTH_TRANSPOSING => {
-                let turned: &mut Self = turned.insert(Self::zeros(width * depth));
-                let entries = turned.entries_mut();
-                for (band, rows) in matrix.entries()[..width * depth].chunks(8 * depth).enumerate() {
-                    for k in 0..depth {
-                        entries[k * width + 8 * band..]
-                            .iter_mut()
-                            .zip(rows.chunks(depth))
-                            .for_each(|(entry, row)| *entry = row[k]);
-                    }
-                }
-                Panel { entries: turned.entries(), width, depth, stride: width, left_stride: 1 }
-            }
-            _ => return Ok(false),
-        };
+        let Some(panel) = as_panel(contraction, vector, matrix.entries()) else { return Ok(false) };
         let mut batch = Batch::<W> { jobs: Vec::with_capacity(jobs.len()), panel, semiring: PhantomData };
         for (vector, output) in jobs {
             if let Some(scale) = output.admit(&[vector, matrix], Wide::ONE, contraction.points(None))? {

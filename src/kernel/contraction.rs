@@ -95,43 +95,69 @@ impl Contraction {
         super::dense::as_outer_product(self).is_some()
     }
 
+    /// If this is the dot product of input `vector` with each row of the other: the contraction that turns that matrix
+    /// round, and the one that then does the same by adding up rows, which needs no sums across a vector.
+    pub fn with_turned_matrix(&self, vector: usize) -> Option<(Contraction, Contraction)> {
+        let (width, depth) = super::dense::as_dot_rows(self, vector)?;
+        let axis = |len, strides: &[usize]| Axis { len, strides: strides.into() };
+        let in_order = |of_vector, of_matrix, of_output| {
+            if vector == 0 { [of_vector, of_matrix, of_output] } else { [of_matrix, of_vector, of_output] }
+        };
+        let turning = Contraction::new(1, vec![axis(depth, &[1, width]), axis(width, &[depth, 1])], width * depth);
+        Some((
+            turning,
+            Contraction::new(
+                2,
+                vec![axis(depth, &in_order(1, width, 0)), axis(width, &in_order(0, 1, 1))],
+                self.output_len,
+            ),
+        ))
+    }
+
     /// How many products are added.
     pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
         self.points_per_row * rows.map_or(1, RowIndex::len)
     }
 
-    pub(super) fn row_start(&self, rows: Option<&RowIndex>, row: usize) -> Strides {
-        let mut start = Strides::from_elem(0, self.places.len());
+    #[inline]
+    fn start_row(&self, rows: Option<&RowIndex>, row: usize, at: &mut [usize]) {
         rows.into_iter().for_each(|rows| {
-            start.iter_mut().zip(&self.places).for_each(|(start, &place)| *start = rows.offsets[place][row] as usize)
+            at.iter_mut().zip(&self.places).for_each(|(at, &place)| *at = rows.offsets[place][row] as usize)
         });
-        start
     }
 
     /// Visits the entries of all tensors, for each product.
     #[inline]
     pub fn for_each_point(&self, rows: Option<&RowIndex>, mut visit: impl FnMut(&[usize])) {
+        let mut at = Strides::from_elem(0, self.places.len());
         for row in 0..rows.map_or(1, RowIndex::len) {
-            walk(&self.loops, &mut self.row_start(rows, row), &mut visit);
+            self.start_row(rows, row, &mut at);
+            walk(&self.loops, &mut at, &mut visit);
         }
     }
 
-    /// The same, for just the products that are added to one entry of the output.
-    pub fn for_each_point_into(&self, rows: Option<&RowIndex>, entry: usize, mut visit: impl FnMut(&[usize])) {
+    /// The products that are added to one entry of the output lie on lines. Visits where each starts, with its axis.
+    pub fn for_each_line_into<'a>(
+        &'a self,
+        rows: Option<&RowIndex>,
+        entry: usize,
+        mut visit: impl FnMut(&[usize], Option<&'a Axis>),
+    ) {
         let output = self.places.len() - 1;
-        let (mut fixed, summed): (SmallVec<[&Axis; 4]>, SmallVec<[&Axis; 4]>) =
-            self.loops.iter().partition(|axis| axis.strides[output] > 0);
+        let (mut fixed, mut summed) = (SmallVec::<[&Axis; 4]>::new(), SmallVec::<[&Axis; 4]>::new());
+        self.loops.iter().for_each(|axis| if axis.strides[output] > 0 { fixed.push(axis) } else { summed.push(axis) });
         fixed.sort_by_key(|axis| std::cmp::Reverse(axis.strides[output]));
-        let starts = rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]);
+        let (starts, line) = (rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]), summed.pop());
         let reach: usize = fixed.iter().map(|axis| (axis.len - 1) * axis.strides[output]).sum();
+        let mut at = Strides::from_elem(0, self.places.len());
         for (row, _) in starts.iter().enumerate().filter(|&(_, &start)| entry.wrapping_sub(start as usize) <= reach) {
-            let mut at = self.row_start(rows, row);
+            self.start_row(rows, row, &mut at);
             for axis in &fixed {
                 let steps = ((entry - at[output]) / axis.strides[output]).min(axis.len - 1);
                 at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += steps * stride);
             }
             if at[output] == entry {
-                walk(&summed, &mut at, &mut visit);
+                walk(&summed, &mut at, &mut |start| visit(start, line));
             }
         }
     }

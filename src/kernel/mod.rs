@@ -49,6 +49,12 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
         self.get(entry).upper()
     }
 
+    /// Appends `scale` times the product of the inputs' relative weights, for each point of a line.
+    #[inline]
+    fn products_along(inputs: &[&Self], start: &[usize], axis: Option<&Axis>, scale: Wide, products: &mut Vec<Wide>) {
+        point_by_point(inputs, start, axis, scale, products);
+    }
+
     /// Adds `scale` times the contraction of `inputs`.
     fn add_contraction(
         &mut self,
@@ -88,6 +94,23 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
 
     /// Will do instead for a partial product, which is read once.
     fn settle_roughly(&mut self) {}
+}
+
+#[inline]
+fn point_by_point<T: Tensor>(
+    inputs: &[&T],
+    start: &[usize],
+    axis: Option<&Axis>,
+    scale: Wide,
+    products: &mut Vec<Wide>,
+) {
+    let factor = |place: usize, step: usize| {
+        inputs[place].relative(start[place] + step * axis.map_or(0, |axis| axis.strides[place]))
+    };
+    products.extend(
+        (0..axis.map_or(1, |axis| axis.len))
+            .map(|step| (0..inputs.len()).fold(scale, |product, place| product * factor(place, step))),
+    );
 }
 
 fn pair_by_pair<T: Tensor>(

@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 
 use super::dense::Job;
 use super::simd::{Extremes, Plain};
-use super::{Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
+use super::{Axis, Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -204,6 +204,16 @@ impl<W: Plain> Tensor for Scaled<W> {
     #[inline(always)]
     fn relative(&self, entry: usize) -> Wide {
         self.storage[usize::from(self.padding) + entry].into()
+    }
+
+    #[inline]
+    fn products_along(inputs: &[&Self], start: &[usize], axis: Option<&Axis>, scale: Wide, products: &mut Vec<Wide>) {
+        let (&[a, b], Some(axis)) = (inputs, axis) else {
+            return super::point_by_point(inputs, start, axis, scale, products);
+        };
+        // These very products were admitted on the way up, so none underflows.
+        let (a, b, strides) = (&a.entries()[start[0]..], &b.entries()[start[1]..], (axis.strides[0], axis.strides[1]));
+        products.extend((0..axis.len).map(|step| scale * (a[step * strides.0] * b[step * strides.1]).into()));
     }
 
     #[inline]

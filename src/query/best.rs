@@ -19,7 +19,11 @@ use crate::weight::Best;
 
 /// The first of the heaviest.
 pub(super) fn heaviest_of(weights: &[Wide]) -> usize {
-    (1..weights.len()).fold(0, |best, other| if weights[other] > weights[best] { other } else { best })
+    weights
+        .iter()
+        .enumerate()
+        .fold((0, Wide::ZERO), |best, (at, &weight)| if weight > best.1 { (at, weight) } else { best })
+        .0
 }
 
 fn heavier_first(a: Wide, b: Wide) -> Ordering {
@@ -48,10 +52,11 @@ impl Choice for Following<'_> {
         if rank == 0 && further.is_none() {
             return heaviest_of(weights);
         }
-        let mut ranked: Vec<usize> = (0..weights.len()).collect();
+        let mut ranked: Vec<usize> = (0..weights.len()).filter(|&at| !weights[at].is_zero()).collect();
         ranked.sort_by(|&a, &b| heavier_first(weights[a], weights[b]));
         further
             .into_iter()
+            .filter(|_| rank + 1 < ranked.len())
             .for_each(|further| further.push(((number, rank + 1), weights[ranked[rank + 1]] / weights[ranked[rank]])));
         ranked[rank]
     }

@@ -43,10 +43,9 @@ impl Weighed<Wide> for Differentiation {
             gradients: vec![Wide::ZERO; self.number_count],
             derived: BTreeMap::new(),
         };
-        let adjoints = backward(evaluation, &mut |slot, adjoint| match chain.store.family(slot.source) {
-            None => chain.add(slot.source, adjoint),
-            Some(_) => {
-                chain.store.slopes(slot).into_iter().for_each(|(number, slope)| chain.add(number, adjoint * slope))
+        let adjoints = backward(evaluation, &mut |slot, adjoint| {
+            if !chain.add(slot.source, adjoint) && chain.store.family(slot.source).is_some() {
+                chain.store.slopes(slot).into_iter().for_each(|(number, slope)| _ = chain.add(number, adjoint * slope));
             }
         })?;
         Ok(Ok((total, chain.finish(), port_counts(evaluation, &adjoints))))
@@ -61,13 +60,16 @@ struct ChainRule<'a> {
 }
 
 impl ChainRule<'_> {
-    fn add(&mut self, number: Value, derivative: Wide) {
+    /// False if `number` is not a tracked one.
+    #[inline]
+    fn add(&mut self, number: Value, derivative: Wide) -> bool {
         let sum = match self.store.origin(number) {
             Some(Origin::Input(index)) => &mut self.gradients[index as usize],
             Some(Origin::Derived(..)) => self.derived.entry(number).or_default(),
-            None => return,
+            None => return false,
         };
         *sum = *sum + derivative;
+        true
     }
 
     /// A number is interned after those that it is computed from, so the latest has all its derivative.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::explore::{Explored, Run};
+use crate::limits::in_units;
 use crate::number::Wide;
 use crate::replay::{Event, Replay};
 use crate::report::{Diagnostic, Result};
@@ -17,6 +18,15 @@ pub(crate) struct Executed {
 }
 
 impl Run<'_> {
+    /// Refuses results that could not be printed within the memory limit.
+    pub(super) fn check_printable(&self, store: &Store, results: impl Iterator<Item = Value>) -> Result<()> {
+        let (size, fgg) = (store.printed_size(results), &self.prepared.program.plain);
+        let note = || format!("the results would take {} or more to print", in_units(size));
+        self.watch
+            .reserve(size as usize)
+            .map_err(|stop| stop.error(|message| fgg.source.diagnostic(fgg[fgg.start].span, message).note(note())))
+    }
+
     pub(super) fn rebuild(&self, explored: Explored, all_draws: &[Vec<Value>], traces: bool) -> Result<Executed> {
         let (fgg, Found { mut store, globals, .. }) = (&self.prepared.program.plain, explored.chart.found);
         let replay = |draws: &Vec<Value>| {
@@ -26,7 +36,8 @@ impl Run<'_> {
                 Replay { fgg, store: &mut store, globals: &globals, draws, trace, watch: self.watch }.run(fgg.start)?;
             Ok((value, weight, events))
         };
-        let executions = all_draws.iter().map(replay).collect::<Result<_>>()?;
+        let executions: Vec<(Value, _, _)> = all_draws.iter().map(replay).collect::<Result<_>>()?;
+        self.check_printable(&store, executions.iter().map(|execution| execution.0))?;
         Ok(Executed { store: Arc::new(store), executions, notes: Vec::new() })
     }
 }

@@ -51,7 +51,7 @@ impl Choice for Pcg64 {
             left = left - weight;
             left < Wide::ZERO
         };
-        weights.iter().position(is_reached).unwrap_or(weights.len() - 1)
+        weights.iter().position(is_reached).unwrap_or_else(|| super::best::heaviest_of(weights))
     }
 }
 

@@ -91,6 +91,7 @@ pub(crate) fn total(run: &Run<'_>, proofs: Proofs) -> Result<Totals> {
         |value: &Value| Some(with_missing(enclosed.as_ref()?.get(value).cloned().unwrap_or(Enclosure::zero())));
     let mut results: Vec<_> =
         explored.by_value(entries).into_iter().map(|(value, weight)| (value, weight, proven(&value))).collect();
+    run.check_printable(&chart.found.store, results.iter().map(|result| result.0))?;
     results.sort_by(|a, b| b.1.partial_cmp(&a.1).unwrap_or(std::cmp::Ordering::Equal));
     let sum: Wide = results.iter().rev().map(|result| result.1).sum();
     results.chunk_by_mut(|a, b| a.1 == b.1).for_each(|tied| tied.sort_by(|a, b| chart.found.store.order(a.0, b.0)));

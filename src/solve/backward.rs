@@ -1,17 +1,16 @@
 //! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
 
-use std::collections::hash_map::Entry;
-
-use foldhash::HashMap;
+use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use super::Evaluation;
 use super::chart::Term;
 use super::order::BATCH;
 use super::term::{Given, Made};
+use super::transposed::Transposed;
 use super::unfold::Unfolded;
 use crate::cycle::{self, Equations, Halt};
-use crate::kernel::{Backwards, Contraction, RowIndex, Tensor};
+use crate::kernel::{Backwards, RowIndex, Tensor, with_each};
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
@@ -38,8 +37,26 @@ struct RuleAdjoints<T> {
     wants_scale: bool,
     is_wanted: Vec<bool>,
     tensors: Made<T>,
-    /// By the step's result and the input's place.
-    transposed: HashMap<(usize, usize), Contraction>,
+    /// For each tensor, from the one step that reads it.
+    transposed: Vec<Option<Transposed<T>>>,
+}
+
+impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
+    /// The way back from a step to one of its inputs, and the adjoints of the rule's tensors.
+    fn way_back(&mut self, step: &Step, place: usize, len: usize) -> (&mut Transposed<T>, &mut Made<T>) {
+        let way = self.transposed[step.inputs[place]]
+            .get_or_insert_with(|| Transposed::new(step.contraction.transposed(place, len)));
+        (way, &mut self.tensors)
+    }
+
+    fn flush(&mut self) -> Result<(), Halt> {
+        let mut ways = self
+            .transposed
+            .iter_mut()
+            .zip(&mut self.tensors)
+            .filter_map(|(way, adjoint)| way.as_mut().zip(adjoint.as_mut()));
+        Ok(ways.try_for_each(|(way, adjoint)| way.flush(adjoint))?)
+    }
 }
 
 /// For each of a block's rules with steps that are done once for each block, the adjoint of its sum over terms.
@@ -185,14 +202,9 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             for step in plan.schedule.iter().flat_map(|schedule| &schedule.steps) {
                 is_wanted[step.output] = step.inputs.iter().any(|&input| is_wanted[input]);
             }
-            let tensors = is_wanted.iter().map(|_| None).collect();
-            Box::new(RuleAdjoints {
-                scale: Wide::ZERO,
-                wants_scale,
-                is_wanted,
-                tensors,
-                transposed: HashMap::default(),
-            })
+            let (tensors, transposed) =
+                (is_wanted.iter().map(|_| None).collect(), is_wanted.iter().map(|_| None).collect());
+            Box::new(RuleAdjoints { scale: Wide::ZERO, wants_scale, is_wanted, tensors, transposed })
         })
     }
 
@@ -238,13 +250,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             if let Some(len) = jobs.first().map(|job| job.1.len()) {
                 let mut pairs: Vec<(&T, &mut T)> =
                     jobs.iter_mut().map(|(_, of_sum, _, adjoint)| (*adjoint, of_sum)).collect();
-                T::add_contractions(
-                    &mut pairs,
-                    &step.contraction.transposed(varying, len),
-                    None,
-                    &[matrix; 2],
-                    varying,
-                )?;
+                own.way_back(step, varying, len).0.multiply(&mut pairs, varying, matrix, true)?;
             }
             for (place, mut of_sum, ..) in jobs {
                 of_sum.settle();
@@ -261,8 +267,13 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         if tensor.is_none() && scalar.is_zero() {
             return Ok(());
         }
-        let mut as_tensor = None;
-        for term in evaluation.chart.terms(block) {
+        let (mut as_tensor, mut done) = (None, SmallVec::<[RuleId; 2]>::new());
+        for (rule, adjoint) in sums.iter().filter_map(|(rule, adjoint)| Some((*rule, adjoint.as_ref()?))) {
+            let mut own = self.take_rule(rule);
+            done.extend(self.outer_products(block, rule, &mut own, adjoint)?.then_some(rule));
+            self.rules[rule.index()] = Some(own);
+        }
+        for term in evaluation.chart.terms(block).filter(|term| !done.contains(&term.rule)) {
             evaluation.effort.watch.tick(20)?;
             let mut own = self.take_rule(term.rule);
             match &evaluation.plan.rule(term.rule).schedule {
@@ -285,6 +296,54 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         }
         tensor.into_iter().for_each(|tensor| self.adjoints.tensors[block as usize] = Some(tensor));
         Ok(())
+    }
+
+    /// Goes back through all of a rule's terms at once, if each is just an outer product of two blocks that no other has.
+    fn outer_products(
+        &mut self,
+        block: u32,
+        rule: RuleId,
+        own: &mut RuleAdjoints<T>,
+        adjoint: &T,
+    ) -> Result<bool, Halt> {
+        let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+        let Some(schedule) =
+            plan.schedule.as_ref().filter(|schedule| schedule.sums_outer_products() && plan.chosen_count == 2)
+        else {
+            return Ok(false);
+        };
+        let (step, constant) = (&schedule.term_steps()[0], evaluation.constant(rule)?);
+        let terms = evaluation.chart.terms(block).filter(|term| term.rule == rule);
+        let sources: Vec<[u32; 2]> =
+            terms.map(|term| [0, 1].map(|place| evaluation.chart.operand(term, step.inputs[place]))).collect();
+        let are_distinct =
+            |place: usize| sources.iter().map(|pair| pair[place]).collect::<HashSet<_>>().len() == sources.len();
+        let is_plain = !own.wants_scale && constant.scale == Wide::ONE && step.inputs.iter().all(|&input| input < 2);
+        if !(is_plain
+            && sources.iter().flatten().all(|&source| self.is_wanted[source as usize])
+            && are_distinct(0)
+            && are_distinct(1))
+        {
+            return Ok(false);
+        }
+        let given =
+            |source: u32| evaluation.tensors[source as usize].as_ref().expect("an operand with axes has a tensor");
+        evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * sources.len())?;
+        for (place, len) in
+            sources.first().into_iter().flat_map(|first| first.iter().map(|&source| given(source).len()).enumerate())
+        {
+            let take =
+                |pair: &[u32; 2]| self.adjoints.tensors[pair[place] as usize].take().unwrap_or_else(|| T::zeros(len));
+            let mut targets: Vec<T> = sources.iter().map(take).collect();
+            let mut jobs: Vec<(&T, &mut T)> =
+                sources.iter().map(|pair| given(pair[1 - place])).zip(&mut targets).collect();
+            own.way_back(step, place, len).0.multiply(&mut jobs, 1 - place, adjoint, false)?;
+            sources
+                .iter()
+                .zip(targets)
+                .for_each(|(pair, target)| self.adjoints.tensors[pair[place] as usize] = Some(target));
+        }
+        Ok(true)
     }
 
     /// `adjoint` is that of the product of the term's operands without axes.
@@ -370,24 +429,29 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 continue;
             }
             for (place, &input) in step.inputs.iter().enumerate() {
-                let target = match evaluation.source_of(given.term, input) {
-                    Some(source) if self.is_wanted[source as usize] => &mut self.adjoints.tensors[source as usize],
-                    None if own.is_wanted[input] => &mut own.tensors[input],
-                    _ => continue,
-                };
-                let mut inputs: SmallVec<[&T; 4]> =
-                    step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
-                let len = std::mem::replace(&mut inputs[place], adjoint).len();
-                let contraction = match own.transposed.entry((step.output, place)) {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(new) => new.insert(step.contraction.transposed(place, len)),
+                let source = evaluation.source_of(given.term, input);
+                if !source.map_or(own.is_wanted[input], |source| self.is_wanted[source as usize]) {
+                    continue;
+                }
+                let len = evaluation.tensor(input, given, made).len();
+                let (way, own_adjoints) = own.way_back(step, place, len);
+                let target = match source
+                    .map_or(&mut own_adjoints[input], |source| &mut self.adjoints.tensors[source as usize])
+                {
+                    Some(target) => target,
+                    empty => empty.insert(evaluation.zeros(len)?),
                 };
                 evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
-                let target = match target {
-                    Some(target) => target,
-                    None => target.insert(evaluation.zeros(len)?),
-                };
-                target.add_contraction(contraction, rows.as_deref(), &inputs, &scale)?;
+                let is_constant = |place: usize| given.term.is_some() && given.constant[step.inputs[place]].is_some();
+                let read =
+                    |&other: &usize| if other == input { adjoint } else { evaluation.tensor(other, given, made) };
+                with_each(&step.inputs, read, |inputs| match (inputs, &rows) {
+                    (&[a, b], None) if is_constant(place) && way.contraction.is_outer_product() => {
+                        way.defer(target, [a, b], scale)
+                    }
+                    (&[a, b], None) if is_constant(1 - place) => way.multiply_one(target, [a, b], place, scale),
+                    _ => target.add_contraction(&way.contraction, rows.as_deref(), inputs, &scale),
+                })?;
             }
         }
         Ok(())
@@ -435,6 +499,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     fn constants(&mut self, rule: RuleId, report: &mut impl FnMut(Slot, Wide)) -> Result<(), Halt> {
         let Some(mut own) = self.rules[rule.index()].take() else { return Ok(()) };
         let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+        own.flush()?;
         if let Some(schedule) = &plan.schedule {
             let given = Given { term: None, constant: &evaluation.constant(rule)?.tensors };
             self.steps(
@@ -450,9 +515,15 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             let Source::Constant(id) = operand.source else { continue };
             match own.tensors.get(at) {
                 _ if operand.lanes.is_empty() => scalars.push(evaluation.plan.factors.get(id)),
-                Some(Some(adjoint)) => {
-                    report_rows(evaluation.plan.factors.get(id), &operand.layout, |entry| adjoint.get(entry), report)
-                }
+                Some(Some(adjoint)) => report_rows(
+                    evaluation.plan.factors.get(id),
+                    &operand.layout,
+                    {
+                        let unit = adjoint.unit();
+                        move |entry| unit * adjoint.relative(entry)
+                    },
+                    report,
+                ),
                 _ => {}
             }
         }

@@ -14,6 +14,7 @@ mod nearby;
 mod order;
 mod search;
 mod term;
+mod transposed;
 mod unfold;
 mod walk;
 mod weigh;

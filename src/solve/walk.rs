@@ -8,13 +8,13 @@ use super::chart::Term;
 use super::term::{Given, Made};
 use crate::cycle::Halt;
 use crate::id::Lists;
-use crate::kernel::Tensor;
+use crate::kernel::{Axis, Strides, Tensor, with_each};
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Source, Step};
 use crate::value::Value;
 use crate::weight::Semiring;
 
-/// Picks one of several alternatives, given their weights, none of which is zero.
+/// Picks one of several alternatives, given their weights. Some may be zero, and those it does not pick.
 pub(crate) trait Choice {
     fn choose(&mut self, weights: &[Wide]) -> usize;
 }
@@ -38,28 +38,31 @@ struct Candidate<T> {
     made: Made<T>,
 }
 
+type Candidates<T> = SmallVec<[Candidate<T>; 2]>;
+
+/// Alternatives whose entries lie along one axis.
+struct Line<'a> {
+    /// The place of its first weight.
+    first: usize,
+    candidate: usize,
+    start: Strides,
+    axis: Option<&'a Axis>,
+}
+
 pub(crate) struct Walker<'a, T: Tensor> {
     evaluation: &'a Evaluation<'a, T>,
     /// For each chosen factor that has drawn, the rows that add to each entry.
     rows: HashMap<u32, Lists<u32>>,
-    /// The alternatives of the choice at hand: each one's weight, candidate and entries.
+    /// The alternatives of the choice at hand.
     weights: Vec<Wide>,
-    points: Vec<(usize, usize)>,
-    offsets: Vec<usize>,
+    lines: Vec<Line<'a>>,
     /// The entry that the execution goes through in each tensor of the rule at hand.
     entries: Vec<usize>,
 }
 
 impl<'a, T: Tensor> Walker<'a, T> {
     pub fn new(evaluation: &'a Evaluation<'a, T>) -> Self {
-        Walker {
-            evaluation,
-            rows: HashMap::default(),
-            weights: Vec::new(),
-            points: Vec::new(),
-            offsets: Vec::new(),
-            entries: Vec::new(),
-        }
+        Walker { evaluation, rows: HashMap::default(), weights: Vec::new(), lines: Vec::new(), entries: Vec::new() }
     }
 
     /// What one execution draws, in order. The total must be neither zero nor infinite.
@@ -83,8 +86,10 @@ impl<'a, T: Tensor> Walker<'a, T> {
 
     fn push_operands(&self, term: Term, goals: &mut Vec<Goal>) {
         let operands = &self.evaluation.plan.rule(term.rule).operands;
-        let mut wanted: SmallVec<[usize; 8]> =
-            (0..operands.len()).filter(|&at| operands[at].draws || operands[at].source == Source::Block).collect();
+        let mut wanted = SmallVec::<[usize; 8]>::new();
+        (0..operands.len())
+            .filter(|&at| operands[at].draws || operands[at].source == Source::Block)
+            .for_each(|at| wanted.push(at));
         wanted.sort_by_key(|&at| operands[at].edge);
         goals.extend(wanted.into_iter().rev().map(|at| {
             let entry = if operands[at].lanes.is_empty() { 0 } else { self.entries[at] };
@@ -131,44 +136,67 @@ impl<'a, T: Tensor> Walker<'a, T> {
     }
 
     /// Lists as alternatives the products that a step adds to one entry.
-    fn offer(&mut self, candidate: usize, step: &Step, given: Given<'_, T>, made: &Made<T>, scale: Wide, entry: usize) {
+    fn offer(
+        &mut self,
+        candidate: usize,
+        step: &'a Step,
+        given: Given<'_, T>,
+        made: &Made<T>,
+        scale: Wide,
+        entry: usize,
+    ) {
         let evaluation = self.evaluation;
-        let inputs: SmallVec<[&T; 4]> =
-            step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
-        let (inputs, scale) = (&inputs[..], inputs.iter().fold(scale, |scale, input| scale * input.unit()));
-        step.contraction.for_each_point_into(evaluation.rows_of(step, given.term).as_deref(), entry, |at| {
-            let mut weight = scale;
-            for (input, &at) in inputs.iter().zip(at).rev() {
-                let factor = input.relative(at);
-                if factor.is_zero() {
-                    return;
-                }
-                weight = weight * factor;
-            }
-            self.weights.push(weight);
-            self.points.push((candidate, self.offsets.len()));
-            at[..inputs.len()].iter().for_each(|&at| self.offsets.push(at));
-        });
+        with_each(
+            &step.inputs,
+            |&input| evaluation.tensor(input, given, made),
+            |inputs| {
+                let scale = inputs.iter().fold(scale, |scale, input| scale * input.unit());
+                step.contraction.for_each_line_into(
+                    evaluation.rows_of(step, given.term).as_deref(),
+                    entry,
+                    |start, axis| {
+                        if axis.is_none()
+                            && inputs.iter().zip(start).rev().any(|(input, &at)| input.relative(at).is_zero())
+                        {
+                            return;
+                        }
+                        let first = self.weights.len();
+                        T::products_along(inputs, start, axis, scale, &mut self.weights);
+                        self.lines.push(Line { first, candidate, start: Strides::from_slice(start), axis });
+                    },
+                );
+            },
+        );
     }
 
-    /// Chooses among what was offered, and returns the candidate and where its entries start among the offsets.
-    fn settle(&mut self, choice: &mut impl Choice) -> Result<(usize, usize), Halt> {
+    /// Chooses among what was offered, and returns the candidate and the entries.
+    fn settle(&mut self, choice: &mut impl Choice) -> Result<(usize, Strides), Halt> {
         // Only weights that were rounded from bounds can have lost all their products.
-        let chosen = (!self.weights.is_empty()).then(|| self.points[choice.choose(&self.weights)]);
+        let chosen = self
+            .weights
+            .iter()
+            .any(|weight| !weight.is_zero())
+            .then(|| choice.choose(&self.weights))
+            .ok_or(Halt::Imprecise)?;
+        let Line { first, candidate, mut start, axis } =
+            self.lines.swap_remove(self.lines.partition_point(|line| line.first <= chosen) - 1);
+        start
+            .iter_mut()
+            .zip(axis.iter().flat_map(|axis| &axis.strides))
+            .for_each(|(at, stride)| *at += (chosen - first) * stride);
         self.weights.clear();
-        self.points.clear();
-        chosen.ok_or(Halt::Imprecise)
+        self.lines.clear();
+        Ok((candidate, start))
     }
 
-    fn record(&mut self, step: &Step, at: usize) {
-        step.inputs.iter().zip(&self.offsets[at..]).for_each(|(&input, &entry)| self.entries[input] = entry);
-        self.offsets.clear();
+    fn record(&mut self, step: &Step, at: &[usize]) {
+        step.inputs.iter().zip(at).for_each(|(&input, &entry)| self.entries[input] = entry);
     }
 
     /// Goes back through steps whose results' entries are known.
     fn retrace(
         &mut self,
-        steps: &[Step],
+        steps: &'a [Step],
         given: Given<'_, T>,
         made: &Made<T>,
         choice: &mut impl Choice,
@@ -176,21 +204,26 @@ impl<'a, T: Tensor> Walker<'a, T> {
         for step in steps.iter().rev() {
             self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
             let (_, at) = self.settle(choice)?;
-            self.record(step, at);
+            self.record(step, &at);
         }
         Ok(())
     }
 
     /// Offers a term's part in an entry of its block, or of its rule's sum over terms.
-    fn offer_term(&mut self, term: Term, entry: usize, candidates: &mut Vec<Candidate<T>>) -> Result<(), Halt> {
+    fn offer_term(&mut self, term: Term, entry: usize, candidates: &mut Candidates<T>) -> Result<(), Halt> {
         let (evaluation, mut made) = (self.evaluation, Made::new());
         let constant = evaluation.constant(term.rule)?;
         let scale = evaluation.scale_of(term, constant).0.upper();
         match evaluation.plan.rule(term.rule).schedule.as_ref() {
             _ if scale.is_zero() => return Ok(()),
             None => {
+                self.lines.push(Line {
+                    first: self.weights.len(),
+                    candidate: candidates.len(),
+                    start: Strides::new(),
+                    axis: None,
+                });
                 self.weights.push(scale);
-                self.points.push((candidates.len(), 0));
             }
             Some(schedule) => {
                 let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
@@ -206,7 +239,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
 
     /// Chooses a term of the block, and the entry of each of its operands.
     fn choose_term(&mut self, block: u32, entry: usize, choice: &mut impl Choice) -> Result<Term, Halt> {
-        let (evaluation, mut candidates) = (self.evaluation, Vec::<Candidate<T>>::new());
+        let (evaluation, mut candidates) = (self.evaluation, Candidates::<T>::new());
         for term in evaluation.chart.terms(block) {
             let block_steps =
                 evaluation.plan.rule(term.rule).schedule.as_ref().map_or(&[][..], |schedule| schedule.block_steps());
@@ -232,7 +265,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
                 .split_last()
                 .expect("it has a step");
             self.entries.resize(self.entries.len().max(schedule.tensor_count), 0);
-            self.record(last, at);
+            self.record(last, &at);
             self.retrace(earlier, given, &made, choice)?;
             if !is_sum {
                 return self.retrace(schedule.constant_steps(), given, &made, choice).map(|()| term);

@@ -1,6 +1,7 @@
 //! Text to a syntax tree, with names resolved and sugar removed.
 
 pub(crate) mod ast;
+mod decisions;
 mod expressions;
 mod habits;
 mod lexer;
@@ -23,6 +24,7 @@ pub(crate) fn parse(source: &Source, store: &mut Store) -> Result<Program> {
     parser.resolve_calls();
     let constants: Vec<_> = parser.names.globals.iter().filter_map(|g| Some((g.definition?, g.name))).collect();
     constants.into_iter().for_each(|(definition, name)| parser.check_constant(definition, name));
+    parser.chain_long_decisions();
     finish(parser, main)
 }
 

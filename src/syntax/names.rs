@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::ast::{Binder, ExprId, Global, Kind, VariableId};
-use super::lexer::Token;
+use super::lexer::{Class, Token};
 use crate::fgg::GlobalId;
 use crate::report::Span;
 
@@ -22,6 +22,11 @@ pub(super) struct Names<'a> {
 impl<'a> Names<'a> {
     pub fn declare(&mut self, name: Token<'a>) {
         self.variables.push(name);
+    }
+
+    /// A variable that the program did not write. Its span is empty.
+    pub fn declare_unnamed(&mut self) {
+        self.declare(Token { class: Class::Name, text: "", span: Span::default() });
     }
 
     pub fn depth(&self) -> usize {

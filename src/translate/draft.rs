@@ -70,7 +70,7 @@ impl Draft {
         }
         for (variable, node) in self.nodes {
             let name = &mut self.rule.nodes[node.index()];
-            *name = (*name).max(Some(program.variables[variable.index()]));
+            *name = (*name).max(Some(program.variables[variable.index()]).filter(|span| span.start < span.end));
         }
         Rule { outputs: vec![result], ..self.rule }
     }

@@ -98,7 +98,7 @@ impl Translator<'_> {
             Kind::Global(global) => rule.compute(Expr::Global(*global), span),
             Kind::Variable(variable) => {
                 let node = rule.node_of(*variable);
-                rule.compute(Expr::Node(node), span)
+                if self.grain == Grain::Branches { node } else { rule.compute(Expr::Node(node), span) }
             }
             Kind::Builtin(op, args) => self.builtin(rule, *op, args, span),
             Kind::Call(function, args) => {

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use foldhash::HashMap;
+
 use super::{Op, Store, Tag, Value, View};
 
 /// How much of a value a message shows, in bytes.
@@ -30,6 +32,33 @@ enum Piece {
 impl Store {
     pub fn print(&self, value: Value) -> String {
         self.print_up_to(value, usize::MAX)
+    }
+
+    /// Roughly how many bytes the values take to print. Shared parts can make that far more than they take to hold.
+    pub fn printed_size(&self, values: impl Iterator<Item = Value>) -> f64 {
+        let (mut sizes, mut total) = (HashMap::<Value, f64>::default(), 0.0);
+        for value in values {
+            let mut pending = vec![(value, false)];
+            let known = |sizes: &HashMap<Value, f64>, part: Value| sizes.get(&part).copied().unwrap_or(3.0);
+            while let Some((whole, has_parts_done)) = pending.pop() {
+                let pair;
+                let parts = match self.view(whole) {
+                    View::Cons(head, tail) => {
+                        pair = [head, tail];
+                        &pair
+                    }
+                    View::Node(_, parts) => parts,
+                    _ => continue,
+                };
+                if has_parts_done {
+                    sizes.insert(whole, parts.iter().map(|&part| known(&sizes, part)).sum());
+                } else if !sizes.contains_key(&whole) {
+                    pending.extend([(whole, true)].into_iter().chain(parts.iter().map(|&part| (part, false))));
+                }
+            }
+            total += known(&sizes, value);
+        }
+        total
     }
 
     /// The start of a value, for a message.

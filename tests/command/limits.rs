@@ -83,6 +83,19 @@ fn a_draw_that_outgrows_the_memory_is_refused() {
 }
 
 #[test]
+fn a_result_too_large_to_print_is_refused() {
+    let program = "fun twice(n) = if n = 0 then A else let half = twice(n - 1) in (half, half); twice(60)";
+    assert_refused(&["run", "-", "--json"], program, &["to print"]);
+}
+
+#[test]
+fn a_long_list_of_decisions_needs_no_wide_table() {
+    let coins: String = (0..60).map(|at| format!("let a{at} = flip(0.25) in\n")).collect();
+    let decisions: String = (0..60).map(|at| format!("if a{at} then {at} else ")).collect();
+    assert_near(weight_of(&json(&["run", "-"], &format!("{coins}{decisions} None")), "50"), 0.25 * 0.75f64.powi(50));
+}
+
+#[test]
 fn a_closed_pipe_is_quiet() {
     let mut command = Command::new(COMMAND);
     command.args(["sample", "examples/coins.sp", "-n", "50000"]).current_dir(env!("CARGO_MANIFEST_DIR"));
