@@ -1,5 +1,7 @@
 //! A nest of loops that adds products of input entries to output entries.
 
+use std::borrow::Borrow;
+
 use smallvec::SmallVec;
 
 use super::dense::Shape;
@@ -18,6 +20,7 @@ pub(crate) struct Contraction {
     /// Outermost first.
     pub(super) loops: Vec<Axis>,
     pub output_len: usize,
+    points_per_row: usize,
     /// For each tensor, its place in a [`RowIndex`].
     pub(super) places: Strides,
     pub(super) shape: Shape,
@@ -70,7 +73,13 @@ impl Contraction {
             }
             continues
         });
-        Contraction { shape: Shape::choose(places.len() - 1, &loops), loops, output_len, places }
+        Contraction {
+            shape: Shape::choose(places.len() - 1, &loops),
+            points_per_row: loops.iter().map(|axis| axis.len).product(),
+            loops,
+            output_len,
+            places,
+        }
     }
 
     /// The same loops with an input and the output in each other's place: the step that a gradient takes.
@@ -81,39 +90,74 @@ impl Contraction {
         Self::with_places(places, loops, input_len)
     }
 
-    /// How many products are added.
-    pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
-        self.loops.iter().map(|axis| axis.len).product::<usize>() * rows.map_or(1, RowIndex::len)
+    #[inline]
+    pub fn is_outer_product(&self) -> bool {
+        super::dense::as_outer_product(self).is_some()
     }
 
-    pub(super) fn row_start(&self, rows: Option<&RowIndex>, row: usize) -> Strides {
-        self.places.iter().map(|&place| rows.map_or(0, |rows| rows.offsets[place][row] as usize)).collect()
+    /// If this is the dot product of input `vector` with each row of the other: the contraction that turns that matrix
+    /// round, and the one that then does the same by adding up rows, which needs no sums across a vector.
+    pub fn with_turned_matrix(&self, vector: usize) -> Option<(Contraction, Contraction)> {
+        let (width, depth) = super::dense::as_dot_rows(self, vector)?;
+        let axis = |len, strides: &[usize]| Axis { len, strides: strides.into() };
+        let in_order = |of_vector, of_matrix, of_output| {
+            if vector == 0 { [of_vector, of_matrix, of_output] } else { [of_matrix, of_vector, of_output] }
+        };
+        let turning = Contraction::new(1, vec![axis(depth, &[1, width]), axis(width, &[depth, 1])], width * depth);
+        Some((
+            turning,
+            Contraction::new(
+                2,
+                vec![axis(depth, &in_order(1, width, 0)), axis(width, &in_order(0, 1, 1))],
+                self.output_len,
+            ),
+        ))
+    }
+
+    /// How many products are added.
+    pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
+        self.points_per_row * rows.map_or(1, RowIndex::len)
+    }
+
+    #[inline]
+    fn start_row(&self, rows: Option<&RowIndex>, row: usize, at: &mut [usize]) {
+        rows.into_iter().for_each(|rows| {
+            at.iter_mut().zip(&self.places).for_each(|(at, &place)| *at = rows.offsets[place][row] as usize)
+        });
     }
 
     /// Visits the entries of all tensors, for each product.
     #[inline]
     pub fn for_each_point(&self, rows: Option<&RowIndex>, mut visit: impl FnMut(&[usize])) {
+        let mut at = Strides::from_elem(0, self.places.len());
         for row in 0..rows.map_or(1, RowIndex::len) {
-            walk(&self.loops, &mut self.row_start(rows, row), &mut visit);
+            self.start_row(rows, row, &mut at);
+            walk(&self.loops, &mut at, &mut visit);
         }
     }
 
-    /// The same, for just the products that are added to one entry of the output.
-    pub fn for_each_point_into(&self, rows: Option<&RowIndex>, entry: usize, mut visit: impl FnMut(&[usize])) {
+    /// The products that are added to one entry of the output lie on lines. Visits where each starts, with its axis.
+    pub fn for_each_line_into<'a>(
+        &'a self,
+        rows: Option<&RowIndex>,
+        entry: usize,
+        mut visit: impl FnMut(&[usize], Option<&'a Axis>),
+    ) {
         let output = self.places.len() - 1;
-        let (mut fixed, summed): (Vec<Axis>, Vec<Axis>) =
-            self.loops.iter().cloned().partition(|axis| axis.strides[output] > 0);
+        let (mut fixed, mut summed) = (SmallVec::<[&Axis; 4]>::new(), SmallVec::<[&Axis; 4]>::new());
+        self.loops.iter().for_each(|axis| if axis.strides[output] > 0 { fixed.push(axis) } else { summed.push(axis) });
         fixed.sort_by_key(|axis| std::cmp::Reverse(axis.strides[output]));
-        let starts = rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]);
+        let (starts, line) = (rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]), summed.pop());
         let reach: usize = fixed.iter().map(|axis| (axis.len - 1) * axis.strides[output]).sum();
+        let mut at = Strides::from_elem(0, self.places.len());
         for (row, _) in starts.iter().enumerate().filter(|&(_, &start)| entry.wrapping_sub(start as usize) <= reach) {
-            let mut at = self.row_start(rows, row);
+            self.start_row(rows, row, &mut at);
             for axis in &fixed {
                 let steps = ((entry - at[output]) / axis.strides[output]).min(axis.len - 1);
                 at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += steps * stride);
             }
             if at[output] == entry {
-                walk(&summed, &mut at, &mut visit);
+                walk(&summed, &mut at, &mut |start| visit(start, line));
             }
         }
     }
@@ -121,8 +165,9 @@ impl Contraction {
 
 /// Leaves `at` as it found it.
 #[inline]
-fn walk(loops: &[Axis], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
+fn walk(loops: &[impl Borrow<Axis>], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
     let Some((axis, inner)) = loops.split_first() else { return visit(at) };
+    let axis: &Axis = axis.borrow();
     let strides = &axis.strides[..];
     for _ in 0..axis.len {
         if inner.is_empty() {
@@ -133,4 +178,28 @@ fn walk(loops: &[Axis], at: &mut [usize], visit: &mut impl FnMut(&[usize])) {
         at.iter_mut().zip(strides).for_each(|(at, stride)| *at += stride);
     }
     at.iter_mut().zip(strides).for_each(|(at, stride)| *at -= axis.len * stride);
+}
+
+/// Calls `with` on what `get` makes of each item, without the cost of collecting the usual few.
+#[inline(always)]
+pub(crate) fn with_each<I, T, R>(items: &[I], get: impl Fn(&I) -> T, with: impl FnOnce(&[T]) -> R) -> R {
+    let (one, two, three, many);
+    with(match items {
+        [a] => {
+            one = [get(a)];
+            &one
+        }
+        [a, b] => {
+            two = [get(a), get(b)];
+            &two
+        }
+        [a, b, c] => {
+            three = [get(a), get(b), get(c)];
+            &three
+        }
+        _ => {
+            many = items.iter().map(get).collect::<SmallVec<[T; 4]>>();
+            &many
+        }
+    })
 }

@@ -1,5 +1,6 @@
 //! Contractions of dense and sparse tensors: plain loops for any semiring, and SIMD for doubles.
 
+mod batch;
 mod contraction;
 mod dense;
 mod pool;
@@ -11,9 +12,11 @@ mod tests;
 
 use std::sync::LazyLock;
 
-pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides};
+pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
 pub(crate) use scaled::Scaled;
+pub(crate) use sparse::Backwards;
 
+use crate::number::Wide;
 use crate::weight::Semiring;
 
 /// The widest instruction set that this processor has.
@@ -36,6 +39,22 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     fn len(&self) -> usize;
     fn get(&self, entry: usize) -> Self::Weight;
 
+    /// An entry is this times its [`Tensor::relative`] weight, which is quicker to read.
+    fn unit(&self) -> Wide {
+        Wide::ONE
+    }
+
+    #[inline]
+    fn relative(&self, entry: usize) -> Wide {
+        self.get(entry).upper()
+    }
+
+    /// Appends `scale` times the product of the inputs' relative weights, for each point of a line.
+    #[inline]
+    fn products_along(inputs: &[&Self], start: &[usize], axis: Option<&Axis>, scale: Wide, products: &mut Vec<Wide>) {
+        point_by_point(inputs, start, axis, scale, products);
+    }
+
     /// Adds `scale` times the contraction of `inputs`.
     fn add_contraction(
         &mut self,
@@ -56,8 +75,50 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
         one_by_one(jobs, contraction, rows, inputs, varying)
     }
 
+    /// Adds the scaled contraction of each pair of dense inputs.
+    fn add_products(
+        &mut self,
+        contraction: &Contraction,
+        terms: &[([&Self; 2], Self::Weight)],
+    ) -> Result<(), OutOfRange> {
+        pair_by_pair(self, contraction, terms)
+    }
+
+    /// Adds to the adjoints of all of a step's inputs at once, and tells whether it could.
+    fn add_adjoints(_targets: &mut [&mut Self], _step: Backwards<'_, Self, Self::Weight>) -> Result<bool, OutOfRange> {
+        Ok(false)
+    }
+
     /// Must be called between the last addition to a tensor and its use as an input.
     fn settle(&mut self) {}
+
+    /// Will do instead for a partial product, which is read once.
+    fn settle_roughly(&mut self) {}
+}
+
+#[inline]
+fn point_by_point<T: Tensor>(
+    inputs: &[&T],
+    start: &[usize],
+    axis: Option<&Axis>,
+    scale: Wide,
+    products: &mut Vec<Wide>,
+) {
+    let factor = |place: usize, step: usize| {
+        inputs[place].relative(start[place] + step * axis.map_or(0, |axis| axis.strides[place]))
+    };
+    products.extend(
+        (0..axis.map_or(1, |axis| axis.len))
+            .map(|step| (0..inputs.len()).fold(scale, |product, place| product * factor(place, step))),
+    );
+}
+
+fn pair_by_pair<T: Tensor>(
+    output: &mut T,
+    contraction: &Contraction,
+    terms: &[([&T; 2], T::Weight)],
+) -> Result<(), OutOfRange> {
+    terms.iter().try_for_each(|(inputs, scale)| output.add_contraction(contraction, None, inputs, scale))
 }
 
 fn one_by_one<T: Tensor>(

@@ -1,16 +1,16 @@
 //! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
 
-use std::collections::hash_map::Entry;
-
-use foldhash::HashMap;
+use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use super::Evaluation;
 use super::chart::Term;
+use super::order::BATCH;
 use super::term::{Given, Made};
+use super::transposed::Transposed;
 use super::unfold::Unfolded;
 use crate::cycle::{self, Equations, Halt};
-use crate::kernel::{Contraction, Tensor};
+use crate::kernel::{Backwards, RowIndex, Tensor, with_each};
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
@@ -37,9 +37,30 @@ struct RuleAdjoints<T> {
     wants_scale: bool,
     is_wanted: Vec<bool>,
     tensors: Made<T>,
-    /// By the step's result and the input's place.
-    transposed: HashMap<(usize, usize), Contraction>,
+    /// For each tensor, from the one step that reads it.
+    transposed: Vec<Option<Transposed<T>>>,
 }
+
+impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
+    /// The way back from a step to one of its inputs, and the adjoints of the rule's tensors.
+    fn way_back(&mut self, step: &Step, place: usize, len: usize) -> (&mut Transposed<T>, &mut Made<T>) {
+        let way = self.transposed[step.inputs[place]]
+            .get_or_insert_with(|| Transposed::new(step.contraction.transposed(place, len)));
+        (way, &mut self.tensors)
+    }
+
+    fn flush(&mut self) -> Result<(), Halt> {
+        let mut ways = self
+            .transposed
+            .iter_mut()
+            .zip(&mut self.tensors)
+            .filter_map(|(way, adjoint)| way.as_mut().zip(adjoint.as_mut()));
+        Ok(ways.try_for_each(|(way, adjoint)| way.flush(adjoint))?)
+    }
+}
+
+/// For each of a block's rules with steps that are done once for each block, the adjoint of its sum over terms.
+type SumAdjoints<T> = Vec<(RuleId, Option<T>)>;
 
 struct Backward<'a, T: Tensor> {
     evaluation: &'a Evaluation<'a, T>,
@@ -47,6 +68,8 @@ struct Backward<'a, T: Tensor> {
     /// Whether a derivative is wanted in each source. It is not within the cycle at hand, which is solved for.
     is_wanted: Vec<bool>,
     rules: Vec<Option<Box<RuleAdjoints<T>>>>,
+    /// Whether no wanted number is zero, so that nothing flows through an entry that is.
+    skips_zeros: bool,
 }
 
 /// Reports the derivative in each slot that has a tracked number. The total must be neither zero nor infinite.
@@ -64,6 +87,7 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         adjoints,
         is_wanted: vec![true; chart.block_count()],
         rules: plan.rules.iter().map(|_| None).collect(),
+        skips_zeros: !chart.found.store.has_tracked_edge(),
     };
     pass.is_wanted.push(false);
     pass.is_wanted.extend(chart.factor_sources().map(|source| is_tracked(evaluation, chart.factor(plan, source).0)));
@@ -77,7 +101,13 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
             pass.close_cycle(group)?;
         }
         group.iter().for_each(|&block| pass.is_wanted[block as usize] = false);
-        group.iter().try_for_each(|&block| pass.block(block))?;
+        group
+            .iter()
+            .for_each(|&block| pass.adjoints.tensors.get_mut(block as usize).into_iter().flatten().for_each(T::settle));
+        for blocks in group.chunks(BATCH) {
+            let sums = pass.block_steps_together(blocks)?;
+            blocks.iter().zip(sums).try_for_each(|(&block, sums)| pass.block(block, sums))?;
+        }
     }
     for source in chart.factor_sources().filter(|&source| pass.is_wanted[source as usize]) {
         let (factor, operand) = chart.factor(plan, source);
@@ -172,27 +202,78 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             for step in plan.schedule.iter().flat_map(|schedule| &schedule.steps) {
                 is_wanted[step.output] = step.inputs.iter().any(|&input| is_wanted[input]);
             }
-            let tensors = is_wanted.iter().map(|_| None).collect();
-            Box::new(RuleAdjoints {
-                scale: Wide::ZERO,
-                wants_scale,
-                is_wanted,
-                tensors,
-                transposed: HashMap::default(),
-            })
+            let (tensors, transposed) =
+                (is_wanted.iter().map(|_| None).collect(), is_wanted.iter().map(|_| None).collect());
+            Box::new(RuleAdjoints { scale: Wide::ZERO, wants_scale, is_wanted, tensors, transposed })
         })
     }
 
-    fn block(&mut self, block: u32) -> Result<(), Halt> {
+    /// Goes back through the steps that are one product of a constant and a sum over terms, for all blocks at once.
+    fn block_steps_together(&mut self, blocks: &[u32]) -> Result<Vec<SumAdjoints<T>>, Halt> {
+        let (evaluation, mut sums) =
+            (self.evaluation, blocks.iter().map(|_| Vec::new()).collect::<Vec<SumAdjoints<T>>>());
+        let nonterminal = |block: u32| evaluation.chart.found.nonterminal_of(block);
+        for rule in evaluation.plan.nonterminals[nonterminal(blocks[0]).index()]
+            .rules
+            .clone()
+            .map(RuleId)
+            .filter(|_| blocks.len() > 1)
+        {
+            let Some(schedule) = &evaluation.plan.rule(rule).schedule else { continue };
+            let [step @ Step { columns: None, inputs, .. }] = schedule.block_steps() else { continue };
+            let Some(varying) =
+                inputs.iter().position(|&input| input == schedule.sum_tensor()).filter(|_| inputs.len() == 2)
+            else {
+                continue;
+            };
+            let Some(matrix) = &evaluation.constant(rule)?.tensors[inputs[1 - varying]] else { continue };
+            let (mut own, mut jobs) = (self.take_rule(rule), Vec::new());
+            for (place, &block) in blocks
+                .iter()
+                .enumerate()
+                .filter(|&(_, &block)| evaluation.chart.terms(block).any(|term| term.rule == rule))
+            {
+                let sum = evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor());
+                jobs.extend(
+                    sum.zip(self.adjoints.tensors[block as usize].as_ref())
+                        .map(|(sum, adjoint)| (place, T::zeros(sum.len()), sum, adjoint)),
+                );
+            }
+            evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * jobs.len())?;
+            let in_order = |at_varying, other| if varying == 0 { [at_varying, other] } else { [other, at_varying] };
+            if own.is_wanted[inputs[1 - varying]] {
+                let terms: Vec<_> =
+                    jobs.iter().map(|(_, _, sum, adjoint)| (in_order(sum, *adjoint), Wide::ONE)).collect();
+                let target = own.tensors[inputs[1 - varying]].get_or_insert_with(|| T::zeros(matrix.len()));
+                target.add_products(&step.contraction.transposed(1 - varying, matrix.len()), &terms)?;
+            }
+            if let Some(len) = jobs.first().map(|job| job.1.len()) {
+                let mut pairs: Vec<(&T, &mut T)> =
+                    jobs.iter_mut().map(|(_, of_sum, _, adjoint)| (*adjoint, of_sum)).collect();
+                own.way_back(step, varying, len).0.multiply(&mut pairs, varying, matrix, true)?;
+            }
+            for (place, mut of_sum, ..) in jobs {
+                of_sum.settle();
+                sums[place].push((rule, Some(of_sum)));
+            }
+            self.rules[rule.index()] = Some(own);
+        }
+        Ok(sums)
+    }
+
+    fn block(&mut self, block: u32, mut sums: SumAdjoints<T>) -> Result<(), Halt> {
         let (evaluation, scalar) = (self.evaluation, self.adjoints.scalars[block as usize]);
-        let mut tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
+        let tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
         if tensor.is_none() && scalar.is_zero() {
             return Ok(());
         }
-        tensor.iter_mut().for_each(T::settle);
-        // For each rule with steps that are done once for each block, the adjoint of its sum over terms.
-        let (mut sums, mut as_tensor): (Vec<(RuleId, Option<T>)>, _) = (Vec::new(), None);
-        for term in evaluation.chart.terms(block) {
+        let (mut as_tensor, mut done) = (None, SmallVec::<[RuleId; 2]>::new());
+        for (rule, adjoint) in sums.iter().filter_map(|(rule, adjoint)| Some((*rule, adjoint.as_ref()?))) {
+            let mut own = self.take_rule(rule);
+            done.extend(self.outer_products(block, rule, &mut own, adjoint)?.then_some(rule));
+            self.rules[rule.index()] = Some(own);
+        }
+        for term in evaluation.chart.terms(block).filter(|term| !done.contains(&term.rule)) {
             evaluation.effort.watch.tick(20)?;
             let mut own = self.take_rule(term.rule);
             match &evaluation.plan.rule(term.rule).schedule {
@@ -215,6 +296,54 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         }
         tensor.into_iter().for_each(|tensor| self.adjoints.tensors[block as usize] = Some(tensor));
         Ok(())
+    }
+
+    /// Goes back through all of a rule's terms at once, if each is just an outer product of two blocks that no other has.
+    fn outer_products(
+        &mut self,
+        block: u32,
+        rule: RuleId,
+        own: &mut RuleAdjoints<T>,
+        adjoint: &T,
+    ) -> Result<bool, Halt> {
+        let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+        let Some(schedule) =
+            plan.schedule.as_ref().filter(|schedule| schedule.sums_outer_products() && plan.chosen_count == 2)
+        else {
+            return Ok(false);
+        };
+        let (step, constant) = (&schedule.term_steps()[0], evaluation.constant(rule)?);
+        let terms = evaluation.chart.terms(block).filter(|term| term.rule == rule);
+        let sources: Vec<[u32; 2]> =
+            terms.map(|term| [0, 1].map(|place| evaluation.chart.operand(term, step.inputs[place]))).collect();
+        let are_distinct =
+            |place: usize| sources.iter().map(|pair| pair[place]).collect::<HashSet<_>>().len() == sources.len();
+        let is_plain = !own.wants_scale && constant.scale == Wide::ONE && step.inputs.iter().all(|&input| input < 2);
+        if !(is_plain
+            && sources.iter().flatten().all(|&source| self.is_wanted[source as usize])
+            && are_distinct(0)
+            && are_distinct(1))
+        {
+            return Ok(false);
+        }
+        let given =
+            |source: u32| evaluation.tensors[source as usize].as_ref().expect("an operand with axes has a tensor");
+        evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * sources.len())?;
+        for (place, len) in
+            sources.first().into_iter().flat_map(|first| first.iter().map(|&source| given(source).len()).enumerate())
+        {
+            let take =
+                |pair: &[u32; 2]| self.adjoints.tensors[pair[place] as usize].take().unwrap_or_else(|| T::zeros(len));
+            let mut targets: Vec<T> = sources.iter().map(take).collect();
+            let mut jobs: Vec<(&T, &mut T)> =
+                sources.iter().map(|pair| given(pair[1 - place])).zip(&mut targets).collect();
+            own.way_back(step, place, len).0.multiply(&mut jobs, 1 - place, adjoint, false)?;
+            sources
+                .iter()
+                .zip(targets)
+                .for_each(|(pair, target)| self.adjoints.tensors[pair[place] as usize] = Some(target));
+        }
+        Ok(true)
     }
 
     /// `adjoint` is that of the product of the term's operands without axes.
@@ -294,33 +423,83 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 continue;
             };
             let rows = evaluation.rows_of(step, given.term);
+            if let Some(rows) = rows.as_deref()
+                && self.sparse_step(step, rows, given, made, own, (adjoint, scale))?
+            {
+                continue;
+            }
             for (place, &input) in step.inputs.iter().enumerate() {
-                let target = match evaluation.source_of(given.term, input) {
-                    Some(source) if self.is_wanted[source as usize] => &mut self.adjoints.tensors[source as usize],
-                    None if own.is_wanted[input] => &mut own.tensors[input],
-                    _ => continue,
-                };
-                let mut inputs: SmallVec<[&T; 4]> =
-                    step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
-                let len = std::mem::replace(&mut inputs[place], adjoint).len();
-                let contraction = match own.transposed.entry((step.output, place)) {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(new) => new.insert(step.contraction.transposed(place, len)),
+                let source = evaluation.source_of(given.term, input);
+                if !source.map_or(own.is_wanted[input], |source| self.is_wanted[source as usize]) {
+                    continue;
+                }
+                let len = evaluation.tensor(input, given, made).len();
+                let (way, own_adjoints) = own.way_back(step, place, len);
+                let target = match source
+                    .map_or(&mut own_adjoints[input], |source| &mut self.adjoints.tensors[source as usize])
+                {
+                    Some(target) => target,
+                    empty => empty.insert(evaluation.zeros(len)?),
                 };
                 evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
-                let target = match target {
-                    Some(target) => target,
-                    None => target.insert(evaluation.zeros(len)?),
-                };
-                target.add_contraction(contraction, rows.as_deref(), &inputs, &scale)?;
+                let is_constant = |place: usize| given.term.is_some() && given.constant[step.inputs[place]].is_some();
+                let read =
+                    |&other: &usize| if other == input { adjoint } else { evaluation.tensor(other, given, made) };
+                with_each(&step.inputs, read, |inputs| match (inputs, &rows) {
+                    (&[a, b], None) if is_constant(place) && way.contraction.is_outer_product() => {
+                        way.defer(target, [a, b], scale)
+                    }
+                    (&[a, b], None) if is_constant(1 - place) => way.multiply_one(target, [a, b], place, scale),
+                    _ => target.add_contraction(&way.contraction, rows.as_deref(), inputs, &scale),
+                })?;
             }
         }
         Ok(())
     }
 
+    /// Goes back through a wanted constant factor and two distinct wanted sources in one walk, if the step is that.
+    fn sparse_step(
+        &mut self,
+        step: &Step,
+        rows: &RowIndex,
+        given: Given<'_, T>,
+        made: &Made<T>,
+        own: &mut RuleAdjoints<T>,
+        (adjoint, scale): (&T, Wide),
+    ) -> Result<bool, Halt> {
+        let (evaluation, &[factor, first, second]) = (self.evaluation, &step.inputs[..]) else { return Ok(false) };
+        let [None, Some(a), Some(b)] =
+            [factor, first, second].map(|input| evaluation.source_of(given.term, input).map(|source| source as usize))
+        else {
+            return Ok(false);
+        };
+        let (true, true, Ok([of_first, of_second])) =
+            (self.is_wanted[a], self.is_wanted[b], self.adjoints.tensors.get_disjoint_mut([a, b]))
+        else {
+            return Ok(false);
+        };
+        let inputs = [factor, first, second].map(|input| evaluation.tensor(input, given, made));
+        let targets = [&mut own.tensors[factor], of_first, of_second].into_iter().zip(inputs);
+        let mut targets: SmallVec<[&mut T; 3]> =
+            targets.map(|(target, input)| target.get_or_insert_with(|| T::zeros(input.len()))).collect();
+        evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
+        Ok(T::add_adjoints(
+            &mut targets,
+            Backwards {
+                contraction: &step.contraction,
+                rows,
+                inputs: &inputs,
+                adjoint,
+                scale: &scale,
+                skips_zeros: self.skips_zeros,
+            },
+        )?)
+    }
+
     fn constants(&mut self, rule: RuleId, report: &mut impl FnMut(Slot, Wide)) -> Result<(), Halt> {
         let Some(mut own) = self.rules[rule.index()].take() else { return Ok(()) };
         let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
+        own.flush()?;
         if let Some(schedule) = &plan.schedule {
             let given = Given { term: None, constant: &evaluation.constant(rule)?.tensors };
             self.steps(
@@ -336,9 +515,15 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             let Source::Constant(id) = operand.source else { continue };
             match own.tensors.get(at) {
                 _ if operand.lanes.is_empty() => scalars.push(evaluation.plan.factors.get(id)),
-                Some(Some(adjoint)) => {
-                    report_rows(evaluation.plan.factors.get(id), &operand.layout, |entry| adjoint.get(entry), report)
-                }
+                Some(Some(adjoint)) => report_rows(
+                    evaluation.plan.factors.get(id),
+                    &operand.layout,
+                    {
+                        let unit = adjoint.unit();
+                        move |entry| unit * adjoint.relative(entry)
+                    },
+                    report,
+                ),
                 _ => {}
             }
         }
