@@ -4,7 +4,9 @@ mod assemble;
 mod eliminate;
 mod factors;
 mod faults;
+mod join;
 mod listing;
+mod loops;
 mod lower;
 mod mass;
 mod order;
@@ -78,11 +80,17 @@ enum Setback {
 
 impl Plan {
     pub fn new(mut fgg: Fgg, mut store: Store, style: Style, watch: &Watch<'_>) -> Result<Plan> {
-        let mut may_split = true;
+        let (mut may_turn, mut may_split) = (true, true);
         loop {
             let wiring = Wiring::new(&fgg);
             let growth = growth(&fgg, &wiring, &store);
             let listing = Listing::new(&wiring, &growth.steers, &mut store, watch)?;
+            if let Some(turned) =
+                std::mem::take(&mut may_turn).then(|| loops::run_forwards(&fgg, &wiring, &listing, style)).flatten()
+            {
+                fgg = turned;
+                continue;
+            }
             let mut keys = vec![style == Style::Scalar; wiring.var_count()];
             let mut roles = roles::roles(&fgg, &wiring, &listing, &store, keys.clone());
             if let Some(cut) = may_split.then(|| split::split(&fgg, &wiring, &roles)).flatten() {
@@ -134,7 +142,8 @@ fn plan_rules(
         let outputs: Vec<Role> = (0..fgg[id].outputs).map(|at| role(wiring.result(id, at))).collect();
         let (block_len, first) = (inputs.iter().chain(&outputs).map(Role::size).product(), rule_count);
         rule_count += fgg[id].rules.len() as u32;
-        nonterminals.push(NonterminalPlan { inputs, outputs, block_len, rules: first..rule_count });
+        let has_lanes = inputs.iter().chain(&outputs).any(|port| matches!(port, Role::Lane(_)));
+        nonterminals.push(NonterminalPlan { inputs, outputs, block_len, has_lanes, rules: first..rule_count });
     }
     let is_scalar = style == Style::Scalar;
     let mut planner = Planner {
@@ -155,6 +164,7 @@ fn plan_rules(
                     Setback::Failed(stop.error(|message| fgg.source.diagnostic(fgg[id].span, message).note(note)))
                 })?;
             prune::prune(&mut lowered);
+            join::join_parts(&mut lowered);
             let has_many_terms = rule.edges.iter().any(|edge| split::enumerates(edge, vars, roles));
             let has_many_blocks =
                 has_many_terms || own.inputs.iter().chain(&own.outputs).any(|role| *role == Role::Key);

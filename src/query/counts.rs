@@ -65,7 +65,7 @@ impl ChainRule<'_> {
     fn add(&mut self, number: Value, derivative: Wide) -> bool {
         let sum = match self.store.origin(number) {
             Some(Origin::Input(index)) => &mut self.gradients[index as usize],
-            Some(Origin::Derived(..)) => self.derived.entry(number).or_default(),
+            Some(Origin::Along(..) | Origin::Derived(..)) => self.derived.entry(number).or_default(),
             None => return false,
         };
         *sum = *sum + derivative;
@@ -75,10 +75,14 @@ impl ChainRule<'_> {
     /// A number is interned after those that it is computed from, so the latest has all its derivative.
     fn finish(mut self) -> Vec<Wide> {
         while let Some((number, derivative)) = self.derived.pop_last() {
-            if let Some(Origin::Derived(op, left, right)) = self.store.origin(number) {
-                let partials = self.store.partials(op, left, right);
-                self.add(left, derivative * partials.0);
-                self.add(right, derivative * partials.1);
+            match self.store.origin(number) {
+                Some(Origin::Along(root, slope)) => _ = self.add(root, derivative * Wide::from_bits(slope)),
+                Some(Origin::Derived(op, left, right)) => {
+                    let partials = self.store.partials(op, left, right);
+                    self.add(left, derivative * partials.0);
+                    self.add(right, derivative * partials.1);
+                }
+                Some(Origin::Input(_)) | None => {}
             }
         }
         self.gradients

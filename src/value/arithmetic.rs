@@ -28,7 +28,7 @@ impl Store {
                 self.refuse_steering(left).and(self.refuse_steering(right))?;
             }
             let plain = self.arithmetic(op, self.untracked(left), self.untracked(right))?;
-            return Ok(self.tracked(plain, Origin::Derived(op, left, right)));
+            return Ok(self.derived(plain, op, left, right));
         }
         let number = |value| self.as_f64(value).ok_or(Fault::Expected(op, "a number", value));
         let (a, b) = (number(left)?, number(right)?);
@@ -59,6 +59,26 @@ impl Store {
             }
             _ => self.computed(double, op, [left, right]),
         })
+    }
+
+    /// `plain`, as the result of an operation on tracked numbers. A function of one number is known by its value and its
+    /// slope, so that `1 - (1 - q)` is `q` again, and a loop over such values stays finite.
+    fn derived(&mut self, plain: Value, op: Op, left: Value, right: Value) -> Value {
+        let partials = self.partials(op, left, right);
+        let along = |number: Value, partial: Wide| match self.origin(number)? {
+            Origin::Along(root, slope) => Some((root, partial * Wide::from_bits(slope))),
+            _ => Some((number, partial)),
+        };
+        match (along(left, partials.0), along(right, partials.1)) {
+            (Some((root, _)), Some((other, _))) if root != other => {
+                self.tracked(plain, Origin::Derived(op, left, right))
+            }
+            (first, second) => match first.into_iter().chain(second).reduce(|a, b| (a.0, a.1 + b.1)) {
+                Some((root, slope)) if slope == Wide::ONE && plain == self.untracked(root) => root,
+                Some((root, slope)) if !slope.is_zero() => self.tracked(plain, Origin::Along(root, slope.to_bits())),
+                _ => plain,
+            },
+        }
     }
 
     /// The number `double`, which weighs the true result of the operation.

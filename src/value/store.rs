@@ -31,6 +31,8 @@ pub(crate) enum Tag {
 pub(crate) enum Origin {
     /// The number with this index among those of the inputs.
     Input(u32),
+    /// A function of one other tracked number alone, with the bits of its derivative in that.
+    Along(Value, [u64; 2]),
     /// An operation on numbers; a unary one has its argument twice.
     Derived(Op, Value, Value),
 }
