@@ -93,11 +93,13 @@ pub struct Data {
     pub(super) line: usize,
 }
 
+pub(super) type File = (Format, Arc<Source>);
+
 /// A value that has been read, and the file that it came from, if that holds nothing else.
 pub(super) struct Read {
     pub name: String,
     pub value: Value,
-    pub file: Option<(Format, Arc<Source>)>,
+    pub file: Option<File>,
     /// Whether it was named by the user, rather than being one key of many in a file.
     pub is_named: bool,
 }

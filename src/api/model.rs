@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use foldhash::HashSet;
 
+use super::data::File;
 use super::{Data, Options};
-use crate::data::{self, Format};
+use crate::data;
 use crate::fgg::GlobalId;
 use crate::limits::{Limits, Watch};
 use crate::program::Program;
@@ -27,7 +28,7 @@ pub struct Model {
     /// For each global, its data; absent if it has none.
     pub(super) given: Arc<[Value]>,
     /// For each global, the file that it alone was read from.
-    pub(super) files: Arc<[Option<(Format, Arc<Source>)>]>,
+    pub(super) files: Arc<[Option<File>]>,
     /// The names in the data that the program does not have.
     unused: Vec<String>,
     data_warnings: Vec<Diagnostic>,

@@ -134,7 +134,10 @@ impl<W: Plain> pulp::WithSimd for Job<'_, W> {
             let scale = still.fold(scale, |scale, input| scale * inputs[input][start(input)]);
             let [a, b] = [a, b].map(|input| input.map_or(&[1.0][..], |input| &inputs[input][start(input)..]));
             let (c, mut at) = (&mut output[start(inputs.len())..], [0; 3]);
-            'points: while scale != 0.0 {
+            if scale == 0.0 {
+                continue;
+            }
+            'points: loop {
                 run::<S, W>(simd, inner, &a[at[0]..], &b[at[1]..], &mut c[at[2]..], scale);
                 for (l, counter) in outer.iter().zip(&mut counters).rev() {
                     *counter += 1;

@@ -15,6 +15,9 @@ const MOST_COMPUTED: usize = 1 << 16;
 /// No edge is evaluated for more combinations of its inputs than this.
 pub(super) const MOST_COMBINATIONS: f64 = (1 << 22) as f64;
 
+/// Some nodes, each with its values.
+type Inputs<'a> = SmallVec<[(NodeId, &'a [Value]); 4]>;
+
 /// A set that remembers the order of insertion, so that an edge can tell which values are new to it.
 #[derive(Clone, Default)]
 struct Values {
@@ -91,11 +94,7 @@ impl Listing {
     }
 
     /// The values of each node that the formulas read, if all are listed and their combinations are few.
-    fn inputs<'e>(
-        &self,
-        formulas: impl Iterator<Item = &'e Expr>,
-        vars: &[Var],
-    ) -> Option<SmallVec<[(NodeId, &[Value]); 4]>> {
+    fn inputs<'e>(&self, formulas: impl Iterator<Item = &'e Expr>, vars: &[Var]) -> Option<Inputs<'_>> {
         let mut nodes = SmallVec::<[NodeId; 4]>::new();
         for formula in formulas {
             formula.for_each_node(&mut |node| nodes.push(node));

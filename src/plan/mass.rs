@@ -241,6 +241,9 @@ fn bound_recursion(members: &[u32], exact: &[Vec<Vec<Part<Enclosure>>>], bounds:
     members.iter().for_each(|&id| bounds[id as usize] = Enclosure::infinity());
 }
 
+/// A bound that is read off an operation and its arguments, where its values are not listed.
+type ByForm<'a, B> = dyn Fn(&mut B, Op, &[Expr]) -> Option<Enclosure> + 'a;
+
 struct Bounder<'a> {
     lister: Lister<'a>,
     listing: &'a Listing,
@@ -281,7 +284,7 @@ impl Bounder<'_> {
         formula: &Expr,
         vars: &[Var],
         measure: &dyn Fn(&mut Self, Value) -> Enclosure,
-        by_form: &dyn Fn(&mut Self, Op, &[Expr]) -> Option<Enclosure>,
+        by_form: &ByForm<'_, Self>,
     ) -> Enclosure {
         match (self.lister.possible(self.listing, formula, vars), formula) {
             (Some(values), _) => values.into_iter().map(|value| measure(self, value)).fold(Enclosure::zero(), larger),

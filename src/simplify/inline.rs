@@ -102,10 +102,11 @@ impl Inliner {
 
 /// Whether these are the two arms of an `if` that only compute, which are better made one factor.
 fn could_become_a_formula(rules: &[Rule]) -> bool {
-    let only_computes = |rule: &Rule| match &rule.edges[..] {
-        [Edge { label: Label::Test(..), .. }] => true,
-        [Edge { label: Label::Test(..), .. }, Edge { label: Label::Compute(_), .. }] => true,
-        _ => false,
+    let only_computes = |rule: &Rule| {
+        matches!(
+            rule.edges.iter().map(|edge| &edge.label).collect::<Vec<_>>()[..],
+            [Label::Test(..)] | [Label::Test(..), Label::Compute(_)]
+        )
     };
     rules.len() == 2 && rules.iter().all(|rule| rule.outputs.len() == 1 && only_computes(rule))
 }

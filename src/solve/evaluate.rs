@@ -200,7 +200,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         sums: &mut Sums<T>,
     ) -> Result<Total<T>, Halt> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
-        let (mut current, mut count): (Option<(RuleId, &Constant<T>, Option<&Schedule>)>, _) = (None, 0);
+        let (mut current, mut count) = (None::<(RuleId, _, _)>, 0);
         let mut outer_products = Vec::new();
         let terms = match self.chart.terms_with_run(block) {
             (rest, Some(run))

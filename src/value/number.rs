@@ -84,7 +84,7 @@ impl Store {
         let is_shortest = match significant_digits(text).count() {
             0 => true,
             _ if !double.is_normal() || double.abs() >= 1e15 => false,
-            ..=SAFE_DIGITS => true,
+            1..=SAFE_DIGITS => true,
             _ => {
                 let mut buffer = ryu::Buffer::new();
                 let shortest = buffer.format_finite(double);

@@ -67,7 +67,7 @@ fn a_table_too_wide_is_refused_before_it_is_made() {
     (0..50)
         .flat_map(|a| (0..a).map(move |b| (a, b)))
         .for_each(|(a, b)| _ = writeln!(program, "let _ = factor(if a{a} = a{b} then 2 else 1) in"));
-    assert_refused(&["run", "-"], &(program + "a0"), &["too wide", "`a1` (line 2)"]);
+    assert_refused(&["run", "-"], &(program + "a0"), &["too wide", "`a5` (line 6)"]);
 }
 
 #[test]
