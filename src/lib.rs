@@ -29,6 +29,7 @@
 mod api;
 mod cycle;
 mod data;
+mod exchange;
 mod fgg;
 mod graph;
 mod id;
@@ -48,7 +49,7 @@ mod value;
 mod weight;
 
 pub use api::{
-    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Iteration,
-    Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
+    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Grammar,
+    Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};

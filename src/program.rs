@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::exchange::Imported;
 use crate::fgg::{Expr, Fgg, GlobalId, Meaning, NonterminalId};
 use crate::graph::Components;
 use crate::limits::Watch;
@@ -20,6 +21,8 @@ pub(crate) struct Program {
     pub warnings: Vec<Diagnostic>,
     pub symbols: lint::Symbols,
     syntax: Option<ast::Program>,
+    /// For a model that was read as a grammar.
+    pub imported: Option<Imported>,
 }
 
 /// An input or a `const`.
@@ -52,7 +55,15 @@ impl Program {
     pub fn from_grammar(plain: Fgg, globals: Vec<Global>) -> Program {
         let mut order: Vec<GlobalId> = (0..globals.len()).map(GlobalId::new).collect();
         order.sort_by_key(|id| (globals[id.index()].definition.is_some(), globals[id.index()].span));
-        Program { plain, globals, order, warnings: Vec::new(), symbols: lint::Symbols::default(), syntax: None }
+        Program {
+            plain,
+            globals,
+            order,
+            warnings: Vec::new(),
+            symbols: lint::Symbols::default(),
+            syntax: None,
+            imported: None,
+        }
     }
 
     /// The value of a constant expression that stands by itself.
@@ -86,9 +97,9 @@ impl Program {
     pub fn wanted_global(&self, name: &str) -> Result<GlobalId> {
         self.global(name).ok_or_else(|| {
             let near = nearest(name, self.globals.iter().map(|global| &*global.name));
+            let kind = if self.imported.is_some() { "factor" } else { "input or `const`" };
             Error::usage(
-                Diagnostic::new(format!("{} has no input or `const` named `{name}`", self.plain.source.name))
-                    .suggest(near),
+                Diagnostic::new(format!("{} has no {kind} named `{name}`", self.plain.source.name)).suggest(near),
             )
         })
     }
@@ -109,6 +120,9 @@ impl Program {
         watch: &Watch<'_>,
         mut adjust: impl FnMut(GlobalId, Value, &mut Store) -> Value,
     ) -> Result<()> {
+        if let Some(imported) = &self.imported {
+            return imported.evaluate(values, open, store, watch, adjust);
+        }
         for &id in self.order.iter().filter(|id| !open.contains(id)) {
             if let (Value::ABSENT, Some(definition)) = (values[id.index()], self.globals[id.index()].definition)
                 && self.globals_used_by(definition).all(|used| values[used.index()] != Value::ABSENT)
@@ -136,6 +150,9 @@ impl Program {
 
     /// Fails unless `is_given` holds for each input that the program, or a `const` without data, can read.
     pub fn require_inputs(&self, is_given: impl Fn(GlobalId) -> bool, unused_names: &[&str]) -> Result<()> {
+        if let Some(imported) = &self.imported {
+            return Error::unless_empty(imported.unbound(true, is_given));
+        }
         if self.order.iter().all(|&id| is_given(id) || self.globals[id.index()].definition.is_some()) {
             return Ok(());
         }

@@ -117,6 +117,8 @@ pub struct Estimate {
 pub struct Outcome {
     /// The result.
     pub value: Value,
+    /// For a grammar, the positions of the result's entries in their domains.
+    pub index: Option<Vec<usize>>,
     /// The sum over the executions that return it.
     pub estimate: Estimate,
     /// Its share of the total; `None` if the total is infinite.
@@ -166,10 +168,12 @@ impl Model {
         };
         let outcome = |(value, weight, proven)| Outcome {
             value: Value::new(&store, value),
+            index: None,
             estimate: estimate(weight, proven),
             probability: (status != Status::Diverges).then(|| (weight / total.0).to_f64()),
         };
         let outcomes = results.into_iter().filter(|_| !options.total_only).map(outcome).collect();
-        Ok(Answer { status, total: estimate(total.0, total.1), outcomes, missing: missing.map(Weight), warnings })
+        let (total, missing) = (estimate(total.0, total.1), missing.map(Weight));
+        Ok(self.with_named_outcomes(Answer { status, total, outcomes, missing, warnings }))
     }
 }

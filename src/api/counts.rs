@@ -57,7 +57,7 @@ pub(super) struct Sums {
     pub gradients: Vec<Wide>,
     /// Which numbers those are. `None` if no line had any weight.
     pub numbers: Option<Arc<Prepared>>,
-    calls: Vec<CallCount>,
+    pub calls: Vec<CallCount>,
     pub lines: usize,
     /// The lines that weigh zero, and why the first does.
     pub zero_lines: Vec<usize>,
@@ -79,7 +79,12 @@ impl Model {
                 )
             })
         });
-        let purpose = Purpose { tracked: self.tracked(of)?, counted: counted.transpose()?, ..Purpose::default() };
+        let counted = counted.transpose()?;
+        if let Some((imported, name)) = self.program.imported.as_ref().zip(calls) {
+            let counts = self.counts(corpus, of, None, options)?;
+            return Ok(Counts { calls: self.rewritings(imported, name, corpus, options)?, ..counts });
+        }
+        let purpose = Purpose { tracked: self.tracked(of)?, counted, ..Purpose::default() };
         let Sums { log_total, gradients, numbers, calls, first_zero, .. } =
             self.sum_over(corpus, &purpose, options, false, &mut |_| {})?;
         first_zero.map_or(Ok(()), Err)?;

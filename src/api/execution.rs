@@ -25,6 +25,16 @@ pub enum TraceEvent {
         /// What it chose.
         value: Value,
     },
+    /// In a grammar, the rule that rewrites the nonterminal just called. That call's arguments are its external nodes.
+    #[non_exhaustive]
+    Rule {
+        /// Its place among the grammar's rules, from 1.
+        number: usize,
+        /// Where it stands.
+        position: Position,
+        /// Each node's name and entry. A node without a name is `#0`, `#1` and so on, by its place.
+        assignment: Vec<(String, Value)>,
+    },
     /// The innermost call returns this.
     Return(Value),
 }
@@ -35,6 +45,8 @@ pub enum TraceEvent {
 pub struct Execution {
     /// Its result.
     pub value: Value,
+    /// For a grammar, the positions of the result's entries in their domains.
+    pub index: Option<Vec<usize>>,
     /// Its own weight, not normalised.
     pub weight: Weight,
     /// Empty unless [`Options::trace`] asks for it.
@@ -81,10 +93,16 @@ impl Model {
         };
         let execution = |(value, weight, events): (_, _, Vec<Event>)| Execution {
             value: wrap(value),
+            index: None,
             weight: Weight(weight),
-            trace: events.into_iter().map(event).collect(),
+            trace: match &self.program.imported {
+                Some(imported) => self.derivation(imported, events, &store),
+                None => events.into_iter().map(event).collect(),
+            },
         };
         warnings.extend(notes);
-        Executions { executions: executions.into_iter().map(execution).collect(), warnings }
+        let mut executions: Vec<Execution> = executions.into_iter().map(execution).collect();
+        self.name_results(executions.iter_mut().map(|execution| (&mut execution.value, &mut execution.index)));
+        Executions { executions, warnings }
     }
 }

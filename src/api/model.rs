@@ -9,6 +9,7 @@ use foldhash::HashSet;
 
 use super::{Data, Options};
 use crate::data::{self, Format};
+use crate::exchange;
 use crate::fgg::GlobalId;
 use crate::limits::{Limits, Watch};
 use crate::program::Program;
@@ -41,7 +42,7 @@ impl Model {
         Self::from_bytes("<program>", source.as_bytes())
     }
 
-    /// Compiles the model in a file.
+    /// Compiles the model in a file: a program, or a grammar in the JSON of the `fggs` package.
     pub fn open(path: impl AsRef<Path>) -> Result<Model> {
         Self::compile(data::read_source(path.as_ref())?)
     }
@@ -53,7 +54,8 @@ impl Model {
 
     fn compile(source: Source) -> Result<Model> {
         let mut store = Store::new();
-        let program = Program::compile(source, &mut store)?;
+        let read = if exchange::is_grammar(&source) { exchange::import } else { Program::compile };
+        let program = read(source, &mut store)?;
         Ok(Self::of_program(program, store))
     }
 
@@ -133,6 +135,10 @@ impl Model {
             later.iter().filter(|name| self.program.global(name).is_none()).map(|name| self.describe_unused(name));
         let mut warnings: Vec<Diagnostic> =
             self.program.warnings.iter().chain(&self.data_warnings).cloned().chain(unused).collect();
+        if let Some(imported) = &self.program.imported {
+            warnings
+                .extend(imported.unbound(false, |id| self.given[id.index()] != Value::ABSENT || open.contains(&id)));
+        }
         if open.is_empty() {
             warnings.extend(self.symbols_never_made());
         }

@@ -12,6 +12,8 @@ use crate::value::{self, Op, Store, Tag};
 pub struct Value {
     pub(super) store: Arc<Store>,
     pub(super) id: value::Value,
+    /// Entries of a grammar's domains display as they are, without quotes.
+    is_entry: bool,
 }
 
 /// The outermost layer of a [`Value`].
@@ -40,12 +42,17 @@ pub enum View<'a> {
 
 impl Value {
     pub(super) fn new(store: &Arc<Store>, id: value::Value) -> Value {
-        Value { store: Arc::clone(store), id }
+        Value { store: Arc::clone(store), id, is_entry: false }
+    }
+
+    /// An entry of a domain, or a tuple of them.
+    pub(super) fn entry(store: &Arc<Store>, id: value::Value) -> Value {
+        Value { is_entry: true, ..Value::new(store, id) }
     }
 
     /// What kind of value it is, with its parts.
     pub fn view(&self) -> View<'_> {
-        let wrap = |id| Value::new(&self.store, id);
+        let wrap = |id| Value { id, ..self.clone() };
         let all = |ids: &[value::Value]| ids.iter().copied().map(wrap).collect();
         match self.store.view(self.id) {
             value::View::Unit => View::Unit,
@@ -72,9 +79,23 @@ impl Value {
     }
 }
 
+/// Entries of domains as they are; several as a tuple.
+pub(super) fn verbatim(entries: &[value::Value], store: &Store) -> String {
+    let texts: Vec<String> = entries.iter().map(|&entry| store.unquoted(entry)).collect();
+    match &texts[..] {
+        [] => "unit".to_owned(),
+        [only] => only.clone(),
+        _ => format!("({})", texts.join(", ")),
+    }
+}
+
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let text = self.store.print_up_to(self.id, f.precision().map_or(usize::MAX, |most| 4 * most + 4));
+        let text = match self.store.view(self.id) {
+            value::View::Node(_, entries) if self.is_entry => verbatim(entries, &self.store),
+            _ if self.is_entry => verbatim(&[self.id], &self.store),
+            _ => self.store.print_up_to(self.id, f.precision().map_or(usize::MAX, |most| 4 * most + 4)),
+        };
         match f.precision().filter(|&most| text.chars().count() > most) {
             Some(most) => f.pad(&text.chars().take(most.saturating_sub(1)).chain(['…']).collect::<String>()),
             None => f.pad(&text),

@@ -93,6 +93,20 @@ pub enum Command {
         #[arg(short, long, value_name = "DIR")]
         output: PathBuf,
     },
+    /// Write the model and its data as a grammar, in the JSON of the fggs package
+    #[command(
+        after_help = "Example:\n  sumprod compile parse.sp --data p=grammar.pcfg --text 'w=time flies' -o parse.json"
+    )]
+    Compile {
+        #[command(flatten)]
+        shared: Shared,
+        /// The file to write, or - for standard output
+        #[arg(short, long, value_name = "FILE.json")]
+        output: PathBuf,
+        /// Refuse to write more than this
+        #[arg(long, value_name = "SIZE", value_parser = size, default_value = "100M", help_heading = "Limits")]
+        max_size: usize,
+    },
     /// Report errors and warnings, without inference
     #[command(after_help = "Example:\n  sumprod check parse.sp --data p=grammar.pcfg --each w=sentences.txt")]
     Check {
@@ -106,7 +120,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Shared {
-    /// A program (.sp), or - for standard input
+    /// A program (.sp), a grammar (.json), or - for standard input
     pub model: PathBuf,
     /// Bind an input to a file (.json, .txt, .csv, .tsv, .pcfg); without NAME, bind each key of a JSON object
     #[arg(long, value_name = "[NAME=]FILE", help_heading = "Data")]

@@ -51,6 +51,7 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
         Command::Fit { shared, learn, iterations, smooth, output } => {
             fit(&shared, &names(&learn), iterations, smooth, &output)
         }
+        Command::Compile { shared, output, max_size } => crate::compile::compile(&shared, &output, max_size),
         Command::Check { shared } => {
             let session = Session::open(&shared)?;
             session.lines.as_ref().map(sumprod::Corpus::count).transpose()?;

@@ -57,6 +57,11 @@ fn estimate(out: &mut dyn Write, name: &str, estimate: &Estimate, asked: &Weight
     Ok(())
 }
 
+/// Writes `, "index": […]` for a grammar's result.
+fn index(out: &mut dyn Write, positions: Option<&[usize]>) -> Result<()> {
+    positions.map_or(Ok(()), |positions| write!(out, ", \"index\": {positions:?}"))
+}
+
 pub fn weights(weights: &Weights, out: &mut dyn Write) -> Result<()> {
     let answer = &weights.answer;
     write!(out, "\"status\": \"{}\", ", answer.status)?;
@@ -74,6 +79,7 @@ pub fn weights(weights: &Weights, out: &mut dyn Write) -> Result<()> {
     objects(out, "outcomes", &answer.outcomes, |out, outcome| {
         write!(out, "\"value\": {}, ", string(&outcome.value))?;
         estimate(out, "weight", &outcome.estimate, weights)?;
+        index(out, outcome.index.as_deref())?;
         write!(out, ", \"probability\": {}", outcome.probability.map_or(Json::Null, number))
     })
 }
@@ -95,6 +101,16 @@ fn trace(events: &[TraceEvent], out: &mut dyn Write) -> Result<()> {
                     position.column
                 )?;
             }
+            TraceEvent::Rule { number, position, assignment, .. } => {
+                let nodes: Json =
+                    assignment.iter().map(|(name, value)| Json::from([string(name), string(value)])).collect();
+                write!(
+                    out,
+                    "{separator}{{\"rule\": {number}, \"line\": {}, \"column\": {}",
+                    position.line, position.column
+                )?;
+                write!(out, ", \"assignment\": {nodes}}}")?;
+            }
             TraceEvent::Return(value) => write!(out, "], \"value\": {}}}", string(value))?,
             _ => continue,
         }
@@ -107,6 +123,7 @@ pub fn runs(runs: &Runs, out: &mut dyn Write) -> Result<()> {
     objects(out, "executions", &runs.found.executions, |out, execution| {
         let (weight, log_weight) = (number(execution.weight.to_f64()), number(execution.weight.ln()));
         write!(out, "\"value\": {}, \"weight\": {weight}, \"log_weight\": {log_weight}", string(&execution.value))?;
+        index(out, execution.index.as_deref())?;
         if runs.trace { trace(&execution.trace, out) } else { Ok(()) }
     })
 }

@@ -69,6 +69,8 @@ fn trace(events: &[TraceEvent], out: &mut dyn Write) -> Result<()> {
     for (index, event) in events.iter().enumerate() {
         match event {
             TraceEvent::Call { .. } => open.push(index),
+            // A nonterminal of a grammar has no result to show.
+            TraceEvent::Rule { .. } => open.last_mut().into_iter().for_each(|call| *call = index),
             TraceEvent::Return(value) => open.pop().into_iter().for_each(|call| results[call] = Some(value)),
             _ => {}
         }
@@ -79,11 +81,18 @@ fn trace(events: &[TraceEvent], out: &mut dyn Write) -> Result<()> {
             + &if depth > MOST_INDENT { format!("[{depth}] ") } else { String::new() };
         match event {
             TraceEvent::Call { function, args, .. } => {
-                writeln!(out, "{indent}{function}({}) = {}", listed(args), result.map(brief).unwrap_or_default())?;
+                let result = result.map_or(String::new(), |result| format!(" = {}", brief(result)));
+                writeln!(out, "{indent}{function}({}){result}", listed(args))?;
                 depth += 1;
             }
             TraceEvent::Sample { position, value, .. } => {
                 writeln!(out, "{indent}sample {} (line {})", brief(value), position.line)?
+            }
+            TraceEvent::Rule { number, position, assignment, .. } => {
+                let nodes: Vec<String> =
+                    assignment.iter().map(|(name, value)| format!("{name} = {}", brief(value))).collect();
+                let colon = if nodes.is_empty() { "" } else { ": " };
+                writeln!(out, "{indent}rule {number} (line {}){colon}{}", position.line, nodes.join(", "))?
             }
             TraceEvent::Return(_) => depth -= 1,
             _ => {}
