@@ -57,7 +57,8 @@ pub(super) fn reach(
 ) -> Result<Reach> {
     let empty =
         || Reach { values: vec![BTreeSet::new(); wiring.var_count()], tables: HashMap::default(), has_faults: false };
-    let registers = vec![Value::ABSENT; fgg.rules().map(|rule| rule.nodes.len()).max().unwrap_or(0)];
+    let rules = fgg.nonterminals.iter().flat_map(|own| &own.rules);
+    let registers = vec![Value::ABSENT; rules.map(|rule| rule.nodes.len()).max().unwrap_or(0)];
     let mut lister = Lister { fgg, wiring, store, watch, most_steps, steps: 0, registers, reach: empty() };
     match lister.follow_executions() {
         Err(error) if lister.steps > most_steps => {

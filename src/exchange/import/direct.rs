@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::draft::{Draft, tuple};
 use super::order::order;
+use super::steering::steering_domains;
 use super::tables::{Layout, TableView};
 use super::{Grammar, Hyperedge, Node, Production};
 use crate::fgg::{Arm, Edge, Expr, Fgg, GlobalId, Label, Meaning, NodeId, Nonterminal, NonterminalId, Rule};
@@ -26,15 +28,6 @@ pub(super) struct Variant {
     pub definitions: Vec<Vec<Vec<usize>>>,
 }
 
-/// A rule under construction.
-#[derive(Default)]
-struct Draft {
-    rule: Rule,
-    /// For each of the file's nodes, its node here once it is defined.
-    nodes: Vec<Option<NodeId>>,
-    definitions: Vec<Vec<usize>>,
-}
-
 struct Director<'a> {
     grammar: &'a Grammar,
     store: &'a mut Store,
@@ -45,6 +38,9 @@ struct Director<'a> {
     variants: Vec<Vec<(Vec<bool>, NonterminalId)>>,
     pending: Vec<(NonterminalId, usize, Vec<bool>)>,
     ones: HashMap<usize, Value>,
+    /// For each domain, whether its nodes are to be keys.
+    steers: Vec<bool>,
+    list_end: Option<NonterminalId>,
 }
 
 pub(super) fn direct(
@@ -53,9 +49,10 @@ pub(super) fn direct(
     store: &mut Store,
 ) -> (Fgg, Vec<TableView>, HashMap<NonterminalId, Variant>) {
     let fgg = Fgg { source: Arc::clone(&grammar.source), nonterminals: Vec::new(), start: NonterminalId(0) };
-    let (views, pending, ones) = Default::default();
+    let steers = steering_domains(grammar);
+    let (views, pending, ones, list_end) = Default::default();
     let variants = vec![Vec::new(); grammar.labels.len()];
-    let mut director = Director { grammar, store, fgg, first_view, views, variants, pending, ones };
+    let mut director = Director { grammar, store, fgg, first_view, views, variants, pending, ones, steers, list_end };
     director.start();
     let mut variants = HashMap::default();
     while let Some((id, label, given)) = director.pending.pop() {
@@ -69,69 +66,8 @@ pub(super) fn direct(
     (director.fgg, views.into_iter().map(|view| view.0).collect(), variants)
 }
 
-fn tuple(nodes: &[NodeId]) -> Expr {
-    match nodes {
-        [] => Expr::Constant(Value::UNIT),
-        [only] => Expr::Node(*only),
-        _ => Expr::Apply(Op::Tuple, nodes.iter().copied().map(Expr::Node).collect()),
-    }
-}
-
-impl Draft {
-    fn with_inputs(count: usize) -> Draft {
-        let rule = Rule { nodes: vec![None; count], inputs: (0..count).map(NodeId::new).collect(), ..Rule::default() };
-        Draft { rule, ..Draft::default() }
-    }
-
-    fn require(&mut self, label: Label, span: Span) {
-        self.rule.edges.push(Edge::new(label, [], span));
-    }
-
-    fn define(&mut self, label: Label, span: Span) -> NodeId {
-        let node = self.rule.add_node(None);
-        self.rule.edges.push(Edge::new(label, [node], span));
-        node
-    }
-
-    /// Says that the file's node `index` is `node`; if it already is another, the two must be equal.
-    fn identify(&mut self, index: usize, node: NodeId, span: Span) {
-        if let Some(earlier) = self.nodes[index].replace(node) {
-            self.nodes[index] = Some(earlier);
-            self.require(Label::Test(Expr::Apply(Op::Equal, vec![Expr::Node(earlier), Expr::Node(node)]), true), span);
-        }
-    }
-
-    /// Adds a draw or a call whose value is the tuple of these nodes of the file.
-    fn produce(&mut self, label: Label, indices: Vec<usize>, span: Span) {
-        let draws = label.draws();
-        let whole = self.define(label, span);
-        let parts: Vec<NodeId> = match indices.len() {
-            0 | 1 => vec![whole],
-            // The simplifier fuses a draw with a pattern, and splits a result whose fields are taken.
-            count if draws || count > usize::from(u8::MAX) => {
-                let parts: Vec<NodeId> = (0..count).map(|_| self.rule.add_node(None)).collect();
-                let arm = Arm { patterns: [Pattern::Node(Tag::Tuple, vec![Pattern::Bind; count])].into(), index: 0 };
-                self.rule.edges.push(Edge::new(Label::Match(Expr::Node(whole), arm), parts.clone(), span));
-                parts
-            }
-            count => {
-                let field = |at| Label::Compute(Expr::Apply(Op::Field(at), vec![Expr::Node(whole)]));
-                (0..count as u8).map(|at| self.define(field(at), span)).collect()
-            }
-        };
-        indices.iter().zip(parts).for_each(|(&index, part)| self.identify(index, part, span));
-        self.definitions.push(indices);
-    }
-
-    /// Those of the file's nodes that are defined.
-    fn defined(&self, indices: &[usize]) -> Vec<NodeId> {
-        indices.iter().filter_map(|&index| self.nodes[index]).collect()
-    }
-
-    fn finish(mut self, result: Expr, span: Span) -> Draft {
-        self.rule.outputs = vec![result.as_node().unwrap_or_else(|| self.define(Label::Compute(result), span))];
-        self
-    }
+fn is_nil(list: NodeId) -> Expr {
+    Expr::Apply(Op::Equal, vec![Expr::Node(list), Expr::Constant(Value::NIL)])
 }
 
 impl Director<'_> {
@@ -187,7 +123,47 @@ impl Director<'_> {
             draft.require(Label::Factor(Expr::Constant(count)), production.span);
             store.node(Tag::Distribution(Family::Uniform), &[Value::ZERO, last])
         };
-        draft.produce(Label::Sample(Expr::Constant(distribution), None), vec![index], production.span);
+        self.draw(draft, production, Expr::Constant(distribution), vec![index], production.span);
+    }
+
+    /// Draws these nodes, and makes keys of those that steer.
+    ///
+    /// The planner makes a key of whatever may be the result of a walk down a list. So such a node `x` becomes
+    /// `if end = nil then x else end`, which is `x`, for the end of the empty list.
+    fn draw(&mut self, draft: &mut Draft, production: &Production, from: Expr, indices: Vec<usize>, span: Span) {
+        let steering: Vec<usize> =
+            indices.iter().copied().filter(|&index| self.steers[production.nodes[index].domain]).collect();
+        let end = (!steering.is_empty()).then(|| {
+            let empty = draft.define(Label::Compute(Expr::Constant(Value::NIL)), span);
+            draft.define(Label::Call(self.list_end(), vec![empty]), span)
+        });
+        draft.produce(Label::Sample(from, None), indices, span);
+        for index in steering {
+            let Some((end, drawn)) = end.zip(draft.nodes[index]) else { continue };
+            let key = Expr::Apply(Op::Choose, vec![is_nil(end), Expr::Node(drawn), Expr::Node(end)]);
+            draft.nodes[index] = Some(draft.define(Label::Compute(key), span));
+        }
+    }
+
+    /// `end(w) = if w = nil then w else end(cdr(w))`.
+    fn list_end(&mut self) -> NonterminalId {
+        if let Some(id) = self.list_end {
+            return id;
+        }
+        let id = self.nonterminal(Meaning::Branch, self.grammar.start, 1, Vec::new());
+        let (list, span) = (NodeId(0), self.fgg[id].span);
+        let arm = |is_empty: bool| {
+            let (mut draft, mut end) = (Draft::with_inputs(1), list);
+            let test = Edge::new(Label::Test(is_nil(list), is_empty), [], span);
+            draft.rule.edges.push(Edge { branch: u32::from(!is_empty), ..test });
+            if !is_empty {
+                let rest = draft.define(Label::Compute(Expr::Apply(Op::Cdr, vec![Expr::Node(list)])), span);
+                end = draft.define(Label::Call(id, vec![rest]), span);
+            }
+            draft.finish(Expr::Node(end), span).rule
+        };
+        self.fgg[id].rules = [true, false].map(arm).into();
+        *self.list_end.insert(id)
     }
 
     fn call(&mut self, draft: &mut Draft, production: &Production, edge: &Hyperedge) {
@@ -258,7 +234,7 @@ impl Director<'_> {
         };
         match observed {
             Some(node) => draft.require(Label::Observe(Expr::Node(node), row), edge.span),
-            None => draft.produce(Label::Sample(row, None), distinct.split_off(keys.len()), edge.span),
+            None => self.draw(draft, production, row, distinct.split_off(keys.len()), edge.span),
         }
     }
 

@@ -5,9 +5,11 @@
 
 mod derivation;
 mod direct;
+mod draft;
 mod json;
 mod order;
 mod read;
+mod steering;
 mod tables;
 mod weights;
 
