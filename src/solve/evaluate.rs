@@ -3,13 +3,13 @@
 use smallvec::SmallVec;
 
 use super::Chart;
-use super::chart::Term;
+use super::chart::{Run, Term};
 use super::order::Order;
 use super::term::{Constant, Constants, Given, Made};
 use crate::cycle::{Effort, Halt, Solve};
 use crate::fgg::NonterminalId;
 use crate::kernel::Tensor;
-use crate::plan::{Plan, Role, RuleId, Schedule};
+use crate::plan::{Plan, RuleId, Schedule};
 use crate::value::{Slot, Store};
 use crate::weight::{Precision, Semiring};
 
@@ -34,6 +34,9 @@ pub(crate) struct Evaluation<'a, T: Tensor> {
     pub(super) weigh: fn(&Store, Slot, Precision) -> T::Weight,
     /// For each source: its weight, or one if it has axes; and its relative error.
     pub(super) scalars: Vec<(T::Weight, f64)>,
+    /// The blocks' scalars again in the order of the chart's columns, which a run reads straight through; and each block's place there.
+    by_column: Vec<(T::Weight, f64)>,
+    column_places: Vec<u32>,
     /// For each source, unless no rule has an axis.
     pub(super) tensors: Vec<Option<T>>,
     /// The nonterminals whose own recursion made a weight infinite.
@@ -50,6 +53,9 @@ pub(super) struct Total<T: Tensor> {
 /// For the rules with steps that are done once for each block: the sum over a block's terms, by the block's place in its group.
 pub(super) type Sums<T> = Vec<(RuleId, usize, T)>;
 
+/// A block's own tensor, the sums of its group, and its place there.
+type Outputs<'o, T> = (&'o mut Option<T>, &'o mut Sums<T>, usize);
+
 impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
     pub(super) fn new(
         plan: &'a Plan,
@@ -59,7 +65,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         effort: Effort<'a>,
         keep: Keep,
     ) -> Self {
-        let (scalars, tensors, diverged) = Default::default();
+        let (scalars, by_column, column_places, tensors, diverged) = Default::default();
         Evaluation {
             plan,
             chart,
@@ -69,6 +75,8 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             keep,
             weigh: T::Weight::of_slot,
             scalars,
+            by_column,
+            column_places,
             tensors,
             diverged,
         }
@@ -78,6 +86,13 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let (chart, order) = (self.chart, self.order);
         self.effort.watch.reserve(chart.source_count() * size_of::<(T::Weight, f64)>())?;
         self.scalars = vec![(T::Weight::one(), 0.0); chart.source_count()];
+        self.by_column = vec![(T::Weight::one(), 0.0); chart.column_entries().len()];
+        self.column_places = vec![0; self.by_column.len()];
+        chart
+            .column_entries()
+            .iter()
+            .zip(0..)
+            .for_each(|(&(_, block), place)| self.column_places[block as usize] = place);
         let has_axes = self.plan.rules.iter().any(|rule| rule.schedule.is_some());
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
         for source in chart.factor_sources() {
@@ -115,8 +130,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// The number of a block's entries, if it has axes.
     pub(super) fn block_len(&self, block: u32) -> Option<usize> {
         let own = &self.plan.nonterminals[self.chart.found.nonterminal_of(block).index()];
-        (own.block_len > 1 || own.inputs.iter().chain(&own.outputs).any(|port| matches!(port, Role::Lane(_))))
-            .then_some(own.block_len)
+        own.has_lanes.then_some(own.block_len)
     }
 
     pub fn entry(&self, source: u32, entry: usize) -> T::Weight {
@@ -151,6 +165,9 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
                 (T::Weight::one(), total.error)
             }
         };
+        if let Some(&place) = self.column_places.get(block as usize) {
+            self.by_column[place as usize] = self.scalars[block as usize].clone();
+        }
     }
 
     /// Appends to `totals` the sum of each block's wanted terms.
@@ -165,6 +182,9 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         let mut sums = Sums::new();
         for (place, &block) in group.iter().enumerate() {
             totals.push(self.add_terms(block, place, is_wanted, made, &mut sums)?);
+        }
+        if sums.is_empty() {
+            return Ok(());
         }
         sums.sort_by_key(|&(rule, place, _)| (rule, place));
         sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals))
@@ -181,10 +201,13 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     ) -> Result<Total<T>, Halt> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
         let (mut current, mut count): (Option<(RuleId, &Constant<T>, Option<&Schedule>)>, _) = (None, 0);
+        let mut outer_products = Vec::new();
         let terms = match self.chart.terms_with_run(block) {
-            (rest, Some((rule, pairs))) if is_wanted.is_none() && self.plan.rule(rule).schedule.is_none() => {
-                count = pairs.len();
-                (scalar, worst) = self.add_run(self.constant(rule)?, pairs);
+            (rest, Some(run))
+                if is_wanted.is_none() && !self.by_column.is_empty() && self.plan.rule(run.rule).schedule.is_none() =>
+            {
+                count = run.left.len();
+                (scalar, worst) = self.add_run(self.constant(run.rule)?, run);
                 rest
             }
             _ => self.chart.terms(block),
@@ -200,10 +223,15 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             (worst, count) = (if error > worst { error } else { worst }, count + 1);
             match schedule {
                 None => scalar.add(&scale),
+                Some(schedule) if schedule.sums_outer_products() => outer_products.push((term, scale)),
                 Some(schedule) => {
-                    self.add_tensor_term(term, schedule, constant, &scale, made, (&mut tensor, sums, place))?
+                    let output = self.output_for(term.rule, schedule, (&mut tensor, sums, place))?;
+                    self.add_tensor_term(term, schedule, constant, &scale, made, output)?;
                 }
             }
+        }
+        for terms in outer_products.chunk_by(|a, b| a.0.rule == b.0.rule) {
+            self.add_outer_products(terms, made, (&mut tensor, sums, place))?;
         }
         self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
         if let (None, Some(len)) = (&tensor, self.block_len(block)) {
@@ -214,16 +242,40 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
 
     /// The sum of terms that are each a product of two numbers, and its relative error.
     #[inline(never)]
-    fn add_run(&self, constant: &Constant<T>, pairs: impl Iterator<Item = (u32, u32)>) -> (T::Weight, f64) {
+    fn add_run(&self, constant: &Constant<T>, run: Run) -> (T::Weight, f64) {
         let (scalars, mut worst) = (&self.scalars[..], 0.0);
-        let sum = T::Weight::sum_of_products(pairs.map(|(left, right)| {
-            let ((left, left_error), (right, right_error)) = (&scalars[left as usize], &scalars[right as usize]);
+        let pairs = self.chart.left_sources()[run.left].iter().zip(&self.by_column[run.right]);
+        let sum = T::Weight::sum_of_products(pairs.map(|(&left, (right, right_error))| {
+            let (left, left_error) = &scalars[left as usize];
             if left_error + right_error > worst {
                 worst = left_error + right_error;
             }
             (left, right)
         }));
         (sum.times(&constant.scale), worst + constant.error)
+    }
+
+    /// What a rule's terms add to: the block's own tensor, or the rule's sum over terms.
+    #[inline]
+    fn output_for<'o>(
+        &self,
+        rule: RuleId,
+        schedule: &Schedule,
+        (own, sums, place): Outputs<'o, T>,
+    ) -> Result<&'o mut T, Halt> {
+        let zeros = || self.zeros(schedule.steps[schedule.block_start - 1].contraction.output_len);
+        if schedule.block_steps().is_empty() {
+            return Ok(match own {
+                Some(own) => own,
+                None => own.insert(zeros()?),
+            });
+        }
+        let found = sums.iter().rev().take_while(|sum| sum.1 == place).position(|sum| sum.0 == rule);
+        if found.is_none() {
+            sums.push((rule, place, zeros()?));
+        }
+        let at = sums.len() - 1 - found.unwrap_or(0);
+        Ok(&mut sums[at].2)
     }
 
     #[inline(never)]
@@ -234,27 +286,39 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         constant: &Constant<T>,
         scale: &T::Weight,
         made: &mut Made<T>,
-        (own, sums, place): (&mut Option<T>, &mut Sums<T>, usize),
+        output: &mut T,
     ) -> Result<(), Halt> {
         let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
         let given = Given { term: Some(term), constant: &constant.tensors };
         made.resize_with(made.len().max(schedule.tensor_count), || None);
         self.make(earlier, given, made, false)?;
-        let output = match own {
-            Some(own) if schedule.block_steps().is_empty() => own,
-            None if schedule.block_steps().is_empty() => own.insert(self.zeros(last.contraction.output_len)?),
-            _ => {
-                let found = sums.iter().rev().take_while(|sum| sum.1 == place).position(|sum| sum.0 == term.rule);
-                if found.is_none() {
-                    sums.push((term.rule, place, self.zeros(last.contraction.output_len)?));
-                }
-                let at = sums.len() - 1 - found.unwrap_or(0);
-                &mut sums[at].2
-            }
-        };
         self.add_step(last, given, made, scale, output)?;
-        last.inputs.iter().for_each(|&input| made[input] = None);
+        if !earlier.is_empty() {
+            last.inputs.iter().for_each(|&input| made[input] = None);
+        }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn add_outer_products(
+        &self,
+        terms: &[(Term, T::Weight)],
+        made: &mut Made<T>,
+        outputs: Outputs<'_, T>,
+    ) -> Result<(), Halt> {
+        let rule = terms[0].0.rule;
+        let (constant, Some(schedule)) = (&self.constant(rule)?.tensors, &self.plan.rule(rule).schedule) else {
+            return Ok(());
+        };
+        let step = &schedule.term_steps()[0];
+        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        let inputs = |(term, scale): &(Term, T::Weight)| {
+            ([0, 1].map(|at| self.tensor(step.inputs[at], Given { term: Some(*term), constant }, made)), scale.clone())
+        };
+        self.effort.watch.tick((step.cost * T::COST) as usize * terms.len())?;
+        Ok(self
+            .output_for(rule, schedule, outputs)?
+            .add_products(&step.contraction, &terms.iter().map(inputs).collect::<Vec<_>>())?)
     }
 
     /// A rule's tensors, of which just the sum over a block's terms is made.

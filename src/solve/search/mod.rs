@@ -12,7 +12,8 @@ use super::Found;
 use super::agenda::{Heaviest, InOrder, Task, raise};
 use super::chart::{Chart, Term};
 use super::members::Members;
-use crate::fgg::{NonterminalId, Row};
+use super::nearby::NearbyMap;
+use crate::fgg::{Meaning, NonterminalId, Row};
 use crate::limits::{Stop, Watch};
 use crate::plan::{Allowance, Plan, RuleId, Table};
 use crate::value::{Store, Value};
@@ -58,8 +59,8 @@ pub(crate) struct Search<'a> {
     watch: &'a Watch<'a>,
     pub found: Found,
     calls: Vec<Call>,
-    call_ids: HashMap<(NonterminalId, Value), u32>,
-    block_ids: HashMap<(u32, Value), u32>,
+    call_ids: NearbyMap<NonterminalId>,
+    block_ids: NearbyMap<u32>,
     /// The keys in the bit sets, numbered.
     key_numbers: HashMap<Value, u32>,
     numbered_keys: Vec<Value>,
@@ -77,7 +78,9 @@ pub(crate) struct Search<'a> {
     /// The most that any call has of depth or of releases. A search without end has no bound on one of them.
     deepest: u32,
     heaviest: Option<Heaviest>,
-    met_endless_draw: bool,
+    /// Whether a search in order has been given up, perhaps in the middle of a task.
+    is_abandoned: bool,
+    most_terms: f64,
     registers: Vec<Value>,
     branches: Vec<steps::Branch>,
 }
@@ -90,8 +93,8 @@ impl<'a> Search<'a> {
             watch,
             found: Found { store, globals, ..Found::default() },
             calls: Vec::new(),
-            call_ids: HashMap::default(),
-            block_ids: HashMap::default(),
+            call_ids: NearbyMap::default(),
+            block_ids: NearbyMap::default(),
             key_numbers: HashMap::default(),
             numbered_keys: Vec::new(),
             tables: HashMap::default(),
@@ -104,7 +107,8 @@ impl<'a> Search<'a> {
             in_order: InOrder::default(),
             deepest: 0,
             heaviest: plan.masses.as_ref().map(|_| Heaviest::default()),
-            met_endless_draw: false,
+            is_abandoned: false,
+            most_terms: f64::INFINITY,
             registers,
             branches: Vec::new(),
         };
@@ -114,13 +118,14 @@ impl<'a> Search<'a> {
 
     /// Goes on until nothing is left or the allowance is used up.
     pub fn run(&mut self, allowance: Option<Allowance>) -> Result<Progress, Stop> {
+        self.most_terms = allowance.filter(|_| self.heaviest.is_none()).map_or(f64::INFINITY, |most| most.terms);
         loop {
             let is_spent = allowance.is_some_and(|most| {
                 f64::from(self.deepest) > most.depth
                     || self.size() as f64 > most.blocks
                     || (self.terms.len() + self.waiters.len() + self.tails.len()) as f64 > most.terms
             });
-            if is_spent || self.met_endless_draw {
+            if is_spent || self.is_abandoned {
                 return Ok(Progress::Unfinished);
             }
             match self.heaviest.as_mut().map_or_else(|| self.in_order.pop(), Heaviest::pop) {
@@ -198,7 +203,9 @@ impl<'a> Search<'a> {
         }
         own.results.push(block);
         if own.results.len() == FEW_RESULTS + 1 {
-            own.members = self.heaviest.is_none().then(Box::default);
+            own.members = (self.heaviest.is_none()
+                && self.plan.fgg[self.found.calls[call as usize].0].meaning != Meaning::Loop)
+                .then(Box::default);
         }
         let unindexed = match own.results.len() {
             count if count == FEW_RESULTS + 1 => &own.results[..],
