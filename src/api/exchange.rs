@@ -103,7 +103,7 @@ impl Model {
         let mut all = std::collections::BTreeMap::<Vec<value::Value>, f64>::new();
         for (id, _) in self.program.functions().filter(|&(_, function)| function == name) {
             let purpose = Purpose { counted: Some(id), ..Purpose::default() };
-            for call in self.sum_over(corpus, &purpose, options, false, &mut |_| {})?.calls {
+            for call in self.sum_over(corpus, &purpose, options, &mut |_| {})?.calls {
                 let args: Vec<value::Value> = call.args.iter().map(|arg| arg.id).collect();
                 *all.entry(imported.externals(id, &args, call.value.id, &call.value.store)).or_default() += call.count;
             }
