@@ -61,7 +61,7 @@ fn an_error_is_not_written_as_zero_unless_it_is_out_of_reach() {
 fn what_has_no_end_or_is_too_large_is_refused() {
     assert!(refusal("sample geometric(0.5)", ROOM).to_string().contains("no end of values"));
     let endless = refusal("fun up(n) = if sample bernoulli(0.5) then n else up(n + 1); up(0)", ROOM);
-    assert!(endless.to_string().contains("in `up`"), "{endless}");
+    assert!(endless.to_string().contains("no end") && endless.to_string().contains("values so far"), "{endless}");
     let large = refusal("sample uniform(1, 99) * sample uniform(1, 99)", ROOM);
     assert!(large.to_string().contains("--max-size"), "{large}");
     assert_eq!([endless.kind(), large.kind(), refusal("unit", 10).kind()], [ErrorKind::Limit; 3]);
