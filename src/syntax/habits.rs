@@ -5,7 +5,12 @@ use super::lexer::{Class, Token};
 /// What to try when `found` stands where `wanted` should. `before` holds the tokens up to it.
 pub(super) fn advice(before: &[Token<'_>], found: Token<'_>, wanted: &str) -> Option<&'static str> {
     let previous = before.last().map_or("", |token| token.text);
-    for_token(found).or_else(|| for_foreign_word(previous)).or_else(|| for_foreign_word(found.text)).or(Some(
+    let foreign = for_token(found).or_else(|| for_foreign_word(previous)).or_else(|| for_foreign_word(found.text));
+    foreign.or_else(|| for_context(previous, found, wanted))
+}
+
+fn for_context(previous: &str, found: Token<'_>, wanted: &str) -> Option<&'static str> {
+    Some(
         match (wanted, found.text) {
             (_, "<-") => "`<-` is always one token: to compare with a negative number, write `x < -1`",
             (_, "=" | "!=" | "<" | "<=" | ">" | ">=") if wanted != "an expression" && wanted != "a pattern" => {
@@ -27,7 +32,7 @@ pub(super) fn advice(before: &[Token<'_>], found: Token<'_>, wanted: &str) -> Op
             ("an expression", "") => "a program ends with the expression whose results are wanted",
             _ => return None,
         },
-    ))
+    )
 }
 
 fn for_token(found: Token<'_>) -> Option<&'static str> {
