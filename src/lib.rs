@@ -29,6 +29,8 @@
 mod api;
 mod cycle;
 mod data;
+mod draw;
+mod explain;
 mod fgg;
 mod graph;
 mod id;
@@ -48,7 +50,7 @@ mod value;
 mod weight;
 
 pub use api::{
-    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Iteration,
-    Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
+    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Drawing, DrawingFormat, Entry, Estimate, Execution,
+    Executions, Explanation, Fitting, Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};

@@ -30,7 +30,7 @@ pub struct Model {
     pub(super) files: Arc<[Option<(Format, Arc<Source>)>]>,
     /// The names in the data that the program does not have.
     unused: Vec<String>,
-    data_warnings: Vec<Diagnostic>,
+    pub(super) data_warnings: Vec<Diagnostic>,
     pub(super) simplifies: bool,
     prepared: Arc<Mutex<BTreeMap<Purpose, Arc<Prepared>>>>,
 }
@@ -167,7 +167,7 @@ impl Model {
         symbols.only_tested.iter().filter(|(symbol, _)| !seen.contains(symbol)).map(warn).collect()
     }
 
-    fn require_inputs(&self, open: &[GlobalId], other_names: &[&str]) -> Result<()> {
+    pub(super) fn require_inputs(&self, open: &[GlobalId], other_names: &[&str]) -> Result<()> {
         let unused: Vec<&str> = self.unused.iter().map(String::as_str).chain(other_names.iter().copied()).collect();
         self.program.require_inputs(|id| self.given[id.index()] != Value::ABSENT || open.contains(&id), &unused)
     }

@@ -1,7 +1,10 @@
 //! Nodes, factors and rules as text, in the language's own notation.
 
-use super::{Edge, Expr, Fgg, Label, Meaning, NodeId, NonterminalId, Rule};
+use super::{Arm, Edge, Expr, Fgg, Label, Meaning, NodeId, NonterminalId, Rule};
 use crate::value::{Op, Pattern, Store, Tag};
+
+/// How many earlier patterns an arm's formula lists.
+const MOST_EXCEPTIONS: usize = 6;
 
 /// Names the parts of one rule.
 pub(crate) struct Notation<'a> {
@@ -27,6 +30,21 @@ impl Fgg {
     }
 }
 
+fn may_overlap(a: &Pattern, b: &Pattern) -> bool {
+    let (these, those) = (a.children(), b.children());
+    let parts_may = || these.len() == those.len() && these.iter().zip(those).all(|(a, b)| may_overlap(a, b));
+    match (a, b) {
+        (Pattern::Any | Pattern::Bind, _) | (_, Pattern::Any | Pattern::Bind) => true,
+        (Pattern::Literal(a), Pattern::Literal(b)) => a == b,
+        (Pattern::Node(a, _), Pattern::Node(b, _)) => a == b && parts_may(),
+        (Pattern::List(_), Pattern::List(_)) => parts_may(),
+        (Pattern::Cons(_), Pattern::Cons(_) | Pattern::List(_)) | (Pattern::List(_), Pattern::Cons(_)) => {
+            !these.is_empty() && !those.is_empty()
+        }
+        _ => false,
+    }
+}
+
 impl<'a> Notation<'a> {
     /// A node has its variable's name, primed if that is taken, or else is numbered.
     pub fn new(fgg: &'a Fgg, rule: &Rule, store: &'a Store, globals: &'a [&'a str]) -> Self {
@@ -34,7 +52,11 @@ impl<'a> Notation<'a> {
         let name = |(index, span): (usize, &Option<_>)| {
             let mut name = span.map_or_else(|| format!("v{}", index + 1), |span| fgg.source.slice(span).to_owned());
             while !taken.insert(name.clone()) {
-                name = if name.ends_with("''") { format!("{}{}", name.trim_end_matches('\''), index + 1) } else { name + "'" };
+                name = if name.ends_with("''") {
+                    format!("{}{}", name.trim_end_matches('\''), index + 1)
+                } else {
+                    name + "'"
+                };
             }
             name
         };
@@ -45,13 +67,18 @@ impl<'a> Notation<'a> {
         &self.nodes[node.index()]
     }
 
+    pub fn rename(&mut self, node: NodeId, name: String) {
+        self.nodes[node.index()] = name;
+    }
+
     fn nodes(&self, nodes: &[NodeId]) -> String {
         nodes.iter().map(|&node| self.node(node)).collect::<Vec<_>>().join(", ")
     }
 
     /// In parentheses, if it has an operator.
     fn operand(&self, formula: &Expr) -> String {
-        let has_operator = matches!(formula, Expr::Apply(op, _) if op.infix().is_some() || matches!(op, Op::Not | Op::Choose));
+        let has_operator =
+            matches!(formula, Expr::Apply(op, _) if op.infix().is_some() || matches!(op, Op::Not | Op::Choose));
         if has_operator { format!("({})", self.formula(formula)) } else { self.formula(formula) }
     }
 
@@ -65,19 +92,24 @@ impl<'a> Notation<'a> {
         let listed = |args: &[Expr]| args.iter().map(|arg| self.formula(arg)).collect::<Vec<_>>().join(", ");
         let is = |arg: &Expr, truth| matches!(arg, Expr::Constant(value) if value.truth() == Ok(truth));
         match (op, args) {
-            (_, [left, right]) if op.infix().is_some() => format!("{} {} {}", self.operand(left), op.name(), self.operand(right)),
+            (_, [left, right]) if op.infix().is_some() => {
+                format!("{} {} {}", self.operand(left), op.name(), self.operand(right))
+            }
             (Op::Not, [inner]) => format!("not {}", self.operand(inner)),
             (Op::Negate, [inner]) => format!("-{}", self.operand(inner)),
             (Op::Index, [table, key]) => format!("{}[{}]", self.operand(table), self.formula(key)),
             (Op::Field(index), [tuple]) => format!("{}.{}", self.operand(tuple), index + 1),
             (Op::Choose, [a, b, no]) if is(no, false) => format!("{} and {}", self.operand(a), self.operand(b)),
             (Op::Choose, [a, yes, b]) if is(yes, true) => format!("{} or {}", self.operand(a), self.operand(b)),
-            (Op::Choose, [a, b, c]) => format!("if {} then {} else {}", self.formula(a), self.formula(b), self.formula(c)),
+            (Op::Choose, [a, b, c]) => {
+                format!("if {} then {} else {}", self.formula(a), self.formula(b), self.formula(c))
+            }
             (Op::Tuple, _) => format!("({})", listed(args)),
             (Op::List, _) => format!("[{}]", listed(args)),
             (Op::Constructor, [name, rest @ ..]) => format!("{}({})", self.formula(name), listed(rest)),
             (Op::Map, _) => {
-                let entries = args.chunks(2).map(|pair| format!("{}: {}", self.formula(&pair[0]), self.formula(&pair[1])));
+                let entries =
+                    args.chunks(2).map(|pair| format!("{}: {}", self.formula(&pair[0]), self.formula(&pair[1])));
                 format!("{{{}}}", entries.collect::<Vec<_>>().join(", "))
             }
             _ => format!("{}({})", op.name(), listed(args)),
@@ -99,17 +131,39 @@ impl<'a> Notation<'a> {
         }
     }
 
+    /// The first match wins, so an arm's factor excludes the earlier patterns that overlap its own.
+    fn exceptions(&self, arm: &Arm) -> String {
+        let mut earlier = arm.patterns[..arm.index].iter().filter(|earlier| may_overlap(earlier, arm.pattern()));
+        let shown: Vec<String> =
+            earlier.by_ref().take(MOST_EXCEPTIONS).map(|it| self.pattern(it, &mut [].iter())).collect();
+        let more = if earlier.next().is_some() { ", …" } else { "" };
+        if shown.is_empty() { String::new() } else { format!(" except {}{more}", shown.join(", ")) }
+    }
+
     /// A factor's formula, as in the paper: a Boolean stands for 1 or 0, and `d(v)` for the weight of `v` in `d`.
     pub fn edge(&self, edge: &Edge) -> String {
         let outputs = self.nodes(&edge.outputs);
         match &edge.label {
-            Label::Compute(formula) => format!("{outputs} = {}", self.formula(formula)),
+            Label::Compute(formula) => {
+                let is_comparison = matches!(formula, Expr::Apply(..)) && formula.is_boolean();
+                format!("{outputs} = {}", if is_comparison { self.operand(formula) } else { self.formula(formula) })
+            }
             Label::Test(formula @ Expr::Apply(..), true) => self.formula(formula),
             Label::Test(formula @ Expr::Apply(..), false) => format!("not {}", self.operand(formula)),
             Label::Test(formula, truth) => format!("{} = {truth}", self.formula(formula)),
-            Label::Match(formula, arm) => format!("{} = {}", self.operand(formula), self.pattern(arm.pattern(), &mut edge.outputs.iter())),
+            Label::Match(formula, arm) => format!(
+                "{} = {}{}",
+                self.operand(formula),
+                self.pattern(arm.pattern(), &mut edge.outputs.iter()),
+                self.exceptions(arm)
+            ),
             Label::Sample(from, None) => format!("{}({outputs})", self.operand(from)),
-            Label::Sample(from, Some(arm)) => format!("{}({})", self.operand(from), self.pattern(arm.pattern(), &mut edge.outputs.iter())),
+            Label::Sample(from, Some(arm)) => format!(
+                "{}({}{})",
+                self.operand(from),
+                self.pattern(arm.pattern(), &mut edge.outputs.iter()),
+                self.exceptions(arm)
+            ),
             Label::Observe(value, from) => format!("{}({})", self.operand(from), self.formula(value)),
             Label::Factor(formula) => self.formula(formula),
             Label::Fail => "0".to_owned(),
@@ -121,6 +175,12 @@ impl<'a> Notation<'a> {
     /// `d(w, x; v) -> p[x](inl(a)), …`.
     pub fn rule(&self, id: NonterminalId, rule: &Rule) -> String {
         let edges: Vec<String> = rule.edges.iter().map(|edge| self.edge(edge)).collect();
-        format!("{}({}; {}) -> {}", self.fgg.name(id), self.nodes(&rule.inputs), self.nodes(&rule.outputs), edges.join(", "))
+        format!(
+            "{}({}; {}) -> {}",
+            self.fgg.name(id),
+            self.nodes(&rule.inputs),
+            self.nodes(&rule.outputs),
+            edges.join(", ")
+        )
     }
 }

@@ -32,6 +32,7 @@ pub(super) struct Input {
 pub(crate) struct Widest {
     pub entries: f64,
     pub lanes: Vec<NodeId>,
+    pub sizes: Vec<usize>,
 }
 
 pub(super) struct TooWide(pub Widest);
@@ -176,7 +177,8 @@ impl Builder<'_> {
     fn len(&mut self, axes: &[u32]) -> Result<usize, TooWide> {
         let entries: f64 = axes.iter().map(|&lane| self.sizes[lane as usize] as f64).product();
         if entries > self.widest.entries {
-            self.widest = Widest { entries, lanes: axes.iter().copied().map(NodeId).collect() };
+            let sizes = axes.iter().map(|&lane| self.sizes[lane as usize]).collect();
+            self.widest = Widest { entries, lanes: axes.iter().copied().map(NodeId).collect(), sizes };
         }
         if entries > MOST_ENTRIES { Err(TooWide(self.widest.clone())) } else { Ok(entries as usize) }
     }

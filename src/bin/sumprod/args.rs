@@ -99,6 +99,27 @@ pub enum Command {
         #[command(flatten)]
         shared: Shared,
     },
+    /// Draw the rules of the model's grammar, which needs no data
+    #[command(after_help = "Example:\n  sumprod draw parse.sp -o parse.html")]
+    Draw {
+        #[command(flatten)]
+        shared: Shared,
+        /// Also draw the heaviest derivation and the factor graph that it yields, which needs the data
+        #[arg(long)]
+        best: bool,
+        /// The file to write: .svg, .html, .tex or .dot
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+    },
+    /// Say what inference will cost, and which lines cause it
+    #[command(after_help = "Example:\n  sumprod explain parse.sp --data p=grammar.pcfg --each w=sentences.txt")]
+    Explain {
+        #[command(flatten)]
+        shared: Shared,
+        /// Explain the work for the total alone, which is also that of best, sample and counts
+        #[arg(long)]
+        total: bool,
+    },
     /// Print a script that completes commands and options in a shell
     #[command(after_help = "Example:\n  sumprod completions bash > ~/.local/share/bash-completion/completions/sumprod")]
     Completions { shell: clap_complete::Shell },

@@ -10,7 +10,7 @@ use sumprod::{Answer, Counts, Diagnostic, Executions};
 use crate::args::{Command, CommandLine, Shared};
 use crate::session::{Printable, Session, name_and_file};
 use crate::terminal::{self, Failure};
-use crate::{json, text};
+use crate::{inspect, json, text};
 
 /// Returns the exit status.
 pub fn run(command: Command) -> u8 {
@@ -56,6 +56,8 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
             session.lines.as_ref().map(sumprod::Corpus::count).transpose()?;
             Ok(session.print(None, &Checked(&session.warnings)).map(|()| 0)?)
         }
+        Command::Draw { shared, best, output } => inspect::draw(&shared, best, &output),
+        Command::Explain { shared, total } => inspect::explain(&shared, total),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut CommandLine::command(), "sumprod", &mut script);

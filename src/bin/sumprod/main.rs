@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod inspect;
 mod json;
 mod session;
 mod table;

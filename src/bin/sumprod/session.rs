@@ -60,7 +60,7 @@ fn data_of(shared: &Shared) -> Result<Data, Failure> {
     Ok(shared.text.iter().fold(data, |data, (name, words)| data.text(name, words)))
 }
 
-fn options_of(shared: &Shared) -> Options {
+pub fn options_of(shared: &Shared) -> Options {
     let options = shared.threads.into_iter().map(usize::from).fold(Options::new(), Options::threads);
     let options = shared.max_memory.into_iter().fold(options, Options::max_memory);
     let options = shared.timeout.into_iter().fold(options, Options::timeout);
