@@ -29,18 +29,29 @@ fn port_cells(side: char, count: usize) -> String {
     format!(r#"<td><{TABLE} border="0">{}</table></td>"#, (0..count.max(1)).map(cell).collect::<String>())
 }
 
+/// Graphviz would lead wires through the formula, so they end at its sides and go on to the square as thin cells.
+fn factor(vertex: &Vertex, is_entered: bool, is_left: bool) -> String {
+    let lines = [&vertex.label].into_iter().chain(&vertex.remark).flat_map(|text| text::lines(text, is_printable));
+    let reach = (text::widest(&lines.collect::<Vec<_>>()) / 2.0 - 4.0).max(2.0).ceil();
+    let stub = |port: char, is_drawn: bool| {
+        let colour = if is_drawn { r#" bgcolor="black""# } else { "" };
+        format!(r#"<td port="{port}" width="{reach}" height="1"{colour}></td>"#)
+    };
+    let (gap, square) = (r#"<td height="4"></td>"#, r#"<td rowspan="3" border="1" width="9"></td>"#);
+    let (stubs, label) = (stub('i', is_entered) + &stub('o', is_left), label(vertex));
+    let rows = format!(r#"<tr>{gap}{square}{gap}</tr><tr>{stubs}</tr><tr>{gap}{gap}</tr>"#);
+    format!(
+        r#"shape=plain, label=<<{TABLE} border="0">{rows}<tr><td colspan="3" cellpadding="2">{label}</td></tr></table>>"#
+    )
+}
+
 fn attributes(vertex: &Vertex, (entering, leaving): (usize, usize)) -> String {
     let label = label(vertex);
     let round = if vertex.remark.is_some() || vertex.label.chars().count() > 4 { "ellipse" } else { "circle" };
     match vertex.kind {
         Kind::Node => format!("shape={round}, label=<{label}>"),
         Kind::External => format!("shape={round}, style=filled, fillcolor=black, fontcolor=white, label=<{label}>"),
-        Kind::Factor => {
-            let square = r#"<td port="f" border="1" fixedsize="true" width="9" height="9"></td>"#;
-            format!(
-                r#"shape=plain, label=<<{TABLE} border="0"><tr>{square}</tr><tr><td cellpadding="3">{label}</td></tr></table>>"#
-            )
-        }
+        Kind::Factor => factor(vertex, entering > 0, leaving > 0),
         Kind::Nonterminal => format!(
             r#"shape=plain, label=<<{TABLE} border="1"><tr>{}<td cellpadding="4">{label}</td>{}</tr></table>>"#,
             port_cells('i', entering),
@@ -56,7 +67,7 @@ fn statements(graph: &Graph, prefix: &str) -> String {
         out += &format!("    {prefix}{index} [{}];\n", attributes(vertex, degrees));
     }
     let end = |vertex: usize, side: char, place: usize, compass: char| match graph.vertices[vertex].kind {
-        Kind::Factor => format!("{prefix}{vertex}:f:{compass}"),
+        Kind::Factor => format!("{prefix}{vertex}:{side}:{compass}"),
         Kind::Nonterminal => format!("{prefix}{vertex}:{side}{place}:{compass}"),
         _ => format!("{prefix}{vertex}"),
     };

@@ -39,10 +39,14 @@ pub(super) fn lines(text: &str, alphabet: Alphabet) -> Vec<String> {
     wrap(&text, COLUMNS.max((6 * text.chars().count()).isqrt()))
 }
 
-/// Breaks at spaces, and within a word only if that is far too long.
+/// Breaks at spaces. A word that is far too long breaks after a bracket, or else anywhere.
 pub(crate) fn wrap(text: &str, columns: usize) -> Vec<String> {
     let mut lines = vec![String::new()];
-    for word in text.split_inclusive(' ') {
+    let words = text.split_inclusive(' ').flat_map(|word| {
+        let is_long = word.chars().count() > 2 * columns;
+        word.split_inclusive(move |c| is_long && matches!(c, '(' | ']'))
+    });
+    for word in words {
         for piece in word.chars().collect::<Vec<_>>().chunks(2 * columns) {
             let piece: String = piece.iter().collect();
             let last = lines.last_mut().expect("there is a first line");

@@ -12,9 +12,9 @@ use crate::report::Span;
 use crate::value::{Store, Value};
 
 /// Roughly what a search keeps for each call, block and stored term, in bytes.
-const CALL_BYTES: f64 = 200.0;
-const BLOCK_BYTES: f64 = 100.0;
-const TERM_BYTES: f64 = 60.0;
+const CALL_BYTES: f64 = 40.0;
+const BLOCK_BYTES: f64 = 120.0;
+const TERM_BYTES: f64 = 40.0;
 /// How much is shown of a line, and of a value or an expression, in characters.
 const LINE_LENGTH: usize = 90;
 const PHRASE_LENGTH: usize = 24;
@@ -131,8 +131,10 @@ impl Gatherer<'_> {
                 Role::Lane(domain) => ("lane", domain.len(), domain),
                 Role::Key => keys.next().map_or(("key", 0, &[]), |seen| ("key", seen.all.len(), &seen.first)),
             };
-            let examples = values.iter().take(EXAMPLES).map(|&value| phrase(&self.store.brief(value), PHRASE_LENGTH));
-            Port { name, role, size, examples: examples.collect() }
+            let example = |&value| phrase(&self.store.brief(value), PHRASE_LENGTH);
+            let mut examples: Vec<String> = values.iter().take(EXAMPLES).map(example).collect();
+            examples.dedup();
+            Port { name, role, size, examples }
         };
         roles.iter().enumerate().map(port).collect()
     }
@@ -169,9 +171,10 @@ impl Gatherer<'_> {
     }
 
     fn widest(&self) -> Option<WidestStep> {
-        let all = self.plan.rules.iter().filter_map(|rule| Some((rule, &rule.schedule.as_ref()?.widest)));
-        let all = all.filter(|(_, widest)| !widest.lanes.is_empty());
-        let (planned, widest) = all.max_by(|a, b| a.1.entries.total_cmp(&b.1.entries))?;
+        let all = self.plan.rules.iter().zip(&self.census.rules);
+        let all = all.filter_map(|(rule, count)| Some((rule, &rule.schedule.as_ref()?.widest, count.terms)));
+        let all = all.filter(|(_, widest, _)| !widest.lanes.is_empty());
+        let (planned, widest, _) = all.max_by(|a, b| a.1.entries.total_cmp(&b.1.entries).then(a.2.cmp(&b.2)))?;
         let rule = self.rule(planned);
         // A lane is known by its variable, or else by the expression that gives its value.
         let place = |lane: &NodeId| {

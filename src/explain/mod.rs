@@ -12,7 +12,7 @@ use crate::query::Extent;
 #[derive(Clone, Debug)]
 pub(crate) struct Report {
     extent: Extent,
-    /// In multiply-adds, as the planner reckons them. Solving cycles comes on top.
+    /// In multiply-adds, with each step's overhead, as the planner reckons them. Solving cycles comes on top.
     operations: f64,
     /// In bytes.
     weight_memory: f64,

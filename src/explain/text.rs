@@ -200,7 +200,8 @@ impl Display for Report {
         }
         writeln!(f, "\nWidest step")?;
         if let Some(widest) = &self.widest {
-            let lanes: Vec<String> = widest.lanes.iter().map(|(name, size)| format!("{name} ({size})")).collect();
+            let lanes: Vec<String> =
+                widest.lanes.iter().map(|(name, size)| format!("{name} ({})", amount(*size as f64))).collect();
             let (weights, bytes) = (several(widest.entries as usize, "weight"), in_units(8.0 * widest.entries));
             writeln!(f, "  A table of {weights} ({bytes}) in {}, over {}", widest.part, listed(&lanes, " × "))?;
             quote(f, &widest.lines)?;

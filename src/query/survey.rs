@@ -9,9 +9,9 @@ use crate::plan::{Allowance, Plan, Style};
 use crate::report::{Error, Result};
 use crate::solve::{Chart, Progress, Search};
 
-const MOST: Allowance = Allowance { waves: f64::INFINITY, blocks: 3e6, terms: 1e7 };
+const MOST: Allowance = Allowance { depth: f64::INFINITY, blocks: 3e6, terms: 1e7 };
 /// Enough of a search without end to show what grows.
-const SAMPLE: Allowance = Allowance { waves: f64::INFINITY, blocks: 1e4, terms: 2e5 };
+const SAMPLE: Allowance = Allowance { depth: f64::INFINITY, blocks: 1e4, terms: 2e5 };
 
 /// How much of the model a survey covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

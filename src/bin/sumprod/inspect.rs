@@ -47,6 +47,8 @@ pub fn draw(shared: &Shared, best: bool, output: &Path) -> Result<u8, Failure> {
     drawing.save(output, &inputs)?;
     if shared.json {
         writeln!(io::stdout(), "{{\"file\": {}}}", serde_json::Value::from(output.to_string_lossy()))?;
+    } else {
+        writeln!(io::stdout(), "wrote {}", output.display())?;
     }
     Ok(0)
 }
