@@ -171,4 +171,16 @@ impl<'a> Notation<'a> {
             Label::Call(callee, args) => format!("{}({}; {outputs})", self.fgg.name(*callee), self.nodes(args)),
         }
     }
+
+    /// `d(w, x; v) -> p[x](inl(a)), …`.
+    pub fn rule(&self, id: NonterminalId, rule: &Rule) -> String {
+        let edges: Vec<String> = rule.edges.iter().map(|edge| self.edge(edge)).collect();
+        format!(
+            "{}({}; {}) -> {}",
+            self.fgg.name(id),
+            self.nodes(&rule.inputs),
+            self.nodes(&rule.outputs),
+            edges.join(", ")
+        )
+    }
 }
