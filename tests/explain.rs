@@ -59,6 +59,14 @@ fn cycles_are_told_linear_or_not() {
 }
 
 #[test]
+fn a_loop_that_is_run_forwards_keeps_the_names_of_its_arguments() {
+    let (report, _) = report("fun go(n, sum) = if n = 0 then sum else go(n - 1, sum + sample [1, 1]); go(50, 0)");
+    let arguments = &function(&report, "go, run forwards")["arguments"];
+    assert_eq!([&arguments[0]["name"], &arguments[1]["name"]], ["n", "sum"]);
+    assert_eq!([&arguments[0]["size"], &report["inlined"]], [&json!(51), &json!([])]);
+}
+
+#[test]
 fn the_widest_step_names_its_variables_and_lines() {
     // Each pair is tied, so summing out any one leaves a table over the other three.
     let mut source: String = "abcd".chars().map(|name| format!("let {name} = sample uniform(1, 20) in\n")).collect();

@@ -1,5 +1,7 @@
 //! Puts the plan and the counts together, under the names and lines of the source.
 
+use foldhash::{HashMap, HashSet};
+
 use super::census::{Census, Cycles, EXAMPLES, RuleCount};
 use super::{Line, Part, Port, Recursion, Report, RuleCost, WidestStep};
 use crate::fgg::{Edge, Meaning, NodeId, NonterminalId, Rule};
@@ -23,6 +25,8 @@ struct Gatherer<'a> {
     plan: &'a Plan,
     store: &'a Store,
     census: Census,
+    /// For each nonterminal, the rules that start by calling it.
+    takers: HashMap<NonterminalId, Vec<&'a Rule>>,
 }
 
 fn phrase(text: &str, most: usize) -> String {
@@ -50,15 +54,23 @@ fn stored_terms(rule: &RulePlan, count: RuleCount) -> usize {
 impl Report {
     pub fn new(program: &Program, survey: &Survey, keeps_result: bool, watch: &Watch<'_>) -> Result<Report, Stop> {
         let (plan, found) = (survey.planned.plan(), &survey.chart.found);
-        let gatherer = Gatherer { plan, store: &found.store, census: Census::new(survey, watch)? };
+        let mut takers = HashMap::<_, Vec<_>>::default();
+        for rule in plan.fgg.nonterminals.iter().flat_map(|own| &own.rules) {
+            rule.edges
+                .first()
+                .and_then(Edge::callee)
+                .into_iter()
+                .for_each(|id| takers.entry(id).or_default().push(rule));
+        }
+        let gatherer = Gatherer { plan, store: &found.store, census: Census::new(survey, watch)?, takers };
         let counted = || plan.rules.iter().zip(gatherer.census.rules.iter().copied());
         let mut parts: Vec<Part> = plan.fgg.ids().map(|id| gatherer.part(id)).collect();
         parts.sort_by(|a, b| b.operations.total_cmp(&a.operations).then(b.calls.cmp(&a.calls)));
         let used = counted().filter(|(_, count)| count.terms > 0);
         let mut rules: Vec<RuleCost> = used.map(|(rule, count)| gatherer.rule_cost(rule, count)).collect();
         rules.sort_by(|a, b| b.operations.total_cmp(&a.operations));
-        let own = plan.fgg.nonterminals.iter().filter(|own| own.meaning == Meaning::Function);
-        let kept: foldhash::HashSet<&str> = own.filter_map(|own| own.function.as_deref()).collect();
+        let own = plan.fgg.nonterminals.iter().filter(|own| matches!(own.meaning, Meaning::Function | Meaning::Loop));
+        let kept: HashSet<&str> = own.filter_map(|own| own.function.as_deref()).collect();
         let inlined = program.functions().filter(|(_, name)| !kept.contains(name)).map(|(_, name)| name.to_owned());
         let widest = gatherer.widest();
         let entries = gatherer.census.entries + widest.as_ref().map_or(0.0, |widest| widest.entries);
@@ -107,11 +119,35 @@ impl Gatherer<'_> {
         self.plan.fgg[id].function.as_deref().unwrap_or("the program")
     }
 
+    fn bears_its_functions_name(&self, id: NonterminalId) -> bool {
+        self.plan.fgg.source.slice(self.plan.fgg[id].span) == self.owner(id)
+    }
+
+    fn ends_a_loop(&self, id: NonterminalId) -> bool {
+        self.plan.fgg[id].callees().any(|callee| self.plan.fgg[callee].meaning == Meaning::Loop)
+    }
+
+    /// The variable on a port. What a loop or a prefix gives is named where it is taken up.
+    fn variable(&self, id: NonterminalId, side: usize, index: usize) -> Option<Span> {
+        let own = &self.plan.fgg[id];
+        match (side, own.meaning) {
+            (0, _) => own.rules.iter().find_map(|rule| rule.nodes[rule.inputs[index].index()]),
+            (_, Meaning::Loop | Meaning::Prefix) => {
+                self.takers.get(&id)?.iter().find_map(|rule| rule.nodes[rule.edges[0].outputs[index].index()])
+            }
+            _ => None,
+        }
+    }
+
     fn name(&self, id: NonterminalId) -> String {
         let own = &self.plan.fgg[id];
         match own.meaning {
             Meaning::Function | Meaning::Program => self.owner(id).to_owned(),
             Meaning::Prefix => format!("{}, up to `{}`", self.owner(id), self.excerpt(own.span)),
+            Meaning::Loop if self.bears_its_functions_name(id) => format!("{}, run forwards", self.owner(id)),
+            Meaning::Expression if self.bears_its_functions_name(id) && self.ends_a_loop(id) => {
+                format!("the end of {}", self.owner(id))
+            }
             _ => format!("`{}` in {}", self.excerpt(own.span), self.owner(id)),
         }
     }
@@ -121,11 +157,11 @@ impl Gatherer<'_> {
         let (fgg, planned) = (&self.plan.fgg, &self.plan.nonterminals[id.index()]);
         let (roles, mut keys) =
             ([&planned.inputs, &planned.outputs][side], self.census.nonterminals[id.index()].keys[side].iter());
+        let noun = if side == 0 || fgg[id].meaning == Meaning::Loop { "argument" } else { "result" };
         let port = |(index, role): (usize, &Role)| {
-            let variable = |rule: &Rule| rule.nodes[rule.inputs[index].index()];
-            let named = fgg[id].rules.iter().filter(|_| side == 0).find_map(variable);
+            let named = self.variable(id, side, index);
             let number = if roles.len() > 1 { format!(" {}", index + 1) } else { String::new() };
-            let name = named.map_or(format!("{}{number}", ["argument", "result"][side]), |span| self.excerpt(span));
+            let name = named.map_or(format!("{}{number}", noun), |span| self.excerpt(span));
             let (role, size, values): (_, _, &[Value]) = match role {
                 Role::Fixed(value) => ("fixed", 1, std::slice::from_ref(value)),
                 Role::Lane(domain) => ("lane", domain.len(), domain),
@@ -142,12 +178,17 @@ impl Gatherer<'_> {
     fn part(&self, id: NonterminalId) -> Part {
         let (own, planned) = (&self.plan.fgg[id], &self.plan.nonterminals[id.index()]);
         let rules = || planned.rules.clone().map(|at| (&self.plan.rules[at as usize], self.census.rules[at as usize]));
+        let (mut arguments, mut results) = (self.ports(id, 0), self.ports(id, 1));
+        if own.meaning == Meaning::Loop {
+            // Its outputs are the arguments that the loop gets to.
+            arguments.append(&mut results);
+        }
         Part {
             name: self.name(id),
-            is_whole: matches!(own.meaning, Meaning::Function | Meaning::Program),
+            is_whole: matches!(own.meaning, Meaning::Function | Meaning::Program | Meaning::Loop),
             line: self.plan.fgg.source.position(own.span).line,
-            arguments: self.ports(id, 0),
-            results: self.ports(id, 1),
+            arguments,
+            results,
             calls: self.census.nonterminals[id.index()].calls,
             blocks: self.census.nonterminals[id.index()].blocks,
             block_len: planned.block_len,

@@ -173,6 +173,7 @@ impl<'a> Notation<'a> {
     }
 
     /// `d(w, x; v) -> p[x](inl(a)), …`.
+    #[cfg(test)]
     pub fn rule(&self, id: NonterminalId, rule: &Rule) -> String {
         let edges: Vec<String> = rule.edges.iter().map(|edge| self.edge(edge)).collect();
         format!(
