@@ -65,6 +65,7 @@ impl Report {
         let gatherer = Gatherer { plan, store: &found.store, census: Census::new(survey, watch)?, takers };
         let counted = || plan.rules.iter().zip(gatherer.census.rules.iter().copied());
         let mut parts: Vec<Part> = plan.fgg.ids().map(|id| gatherer.part(id)).collect();
+        parts.retain(|part| part.calls > 0);
         parts.sort_by(|a, b| b.operations.total_cmp(&a.operations).then(b.calls.cmp(&a.calls)));
         let used = counted().filter(|(_, count)| count.terms > 0);
         let mut rules: Vec<RuleCost> = used.map(|(rule, count)| gatherer.rule_cost(rule, count)).collect();
@@ -255,6 +256,7 @@ impl Gatherer<'_> {
             .iter()
             .enumerate()
             .filter(|&(component, _)| components.is_cyclic[component])
+            .filter(|(_, members)| members.iter().any(|&id| self.census.nonterminals[id as usize].calls > 0))
             .map(recursion)
             .collect()
     }
