@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod compile;
+mod inspect;
 mod json;
 mod session;
 mod table;
