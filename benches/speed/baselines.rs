@@ -76,9 +76,9 @@ impl Baseline for DenseParse<'_> {
             grammar.lexicon[words[j - 1]].iter().for_each(|&(x, weight)| chart[j - 1][j][x] += weight);
             for i in (0..j - 1).rev() {
                 pairs.fill(0.0);
-                for k in i + 1..j {
-                    for (row, &left) in pairs.chunks_mut(symbols).zip(&chart[i][k]) {
-                        add_scaled(row, left, &chart[k][j]);
+                for (lefts, starting_there) in chart[i][i + 1..j].iter().zip(&chart[i + 1..j]) {
+                    for (row, &left) in pairs.chunks_mut(symbols).zip(lefts) {
+                        add_scaled(row, left, &starting_there[j]);
                     }
                 }
                 for (row, &pair) in rules.chunks(symbols).zip(&pairs) {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::listing::{Listing, MOST_COMBINATIONS};
-use crate::fgg::{Fgg, Link, NonterminalId, Var, Wiring};
+use crate::fgg::{Expr, Fgg, Label, Link, NodeId, NonterminalId, Var, Wiring};
 use crate::graph::Components;
 use crate::simplify::carried_inputs;
-use crate::value::{Store, Value};
+use crate::value::{Op, Store, Value};
 
 /// The most entries in a block with several axes: where there is one block, and where there is one for each key.
 const MOST_ENTRIES: f64 = (1 << 22) as f64;
@@ -144,8 +144,22 @@ fn demand_keys(wiring: &Wiring<'_>, listing: &Listing, store: &Store, keys: &mut
             let is_unlisted = |var: Var| listing.of(var).is_none();
             if carried.len() == 1 || edge.outputs.iter().any(|node| is_unlisted(node.var(vars))) {
                 carried.into_iter().for_each(|var| var.raise(keys, changed));
+            } else if let Label::Compute(formula) = &edge.label {
+                wrapped(formula, &mut |node| node.var(vars).raise(keys, changed));
             }
         }
         _ => {}
     });
+}
+
+/// Visits the nodes that a formula holds whole, like `a` in `Leaf(x, a)`. Its value tells theirs, so as lanes they
+/// would save nothing, and would hide from the search the zeros that rule most of its values out.
+fn wrapped(formula: &Expr, visit: &mut impl FnMut(NodeId)) {
+    match formula {
+        Expr::Node(node) => visit(*node),
+        Expr::Apply(Op::Tuple | Op::Inl | Op::Inr | Op::Constructor | Op::List | Op::Cons, parts) => {
+            parts.iter().for_each(|part| wrapped(part, visit));
+        }
+        _ => {}
+    }
 }

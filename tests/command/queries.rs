@@ -117,3 +117,17 @@ fn fit_never_overwrites_an_input() {
     let output = fit(folder.path(), &[&format!("--data=rules={}", grammar.display()), "--text=sentence=a"]);
     assert_eq!((output.status.code(), std::fs::read_to_string(grammar).unwrap().as_str()), (Some(2), text));
 }
+
+#[test]
+fn only_the_trees_of_a_sentence_are_built() {
+    // Three phrases attach in 14 ways. Trees over other words would be millions.
+    let sentence = "--text=sentence=cats watch fish from windows from cats from fish";
+    let answer = json(&["run", "-", ENGLISH[0], sentence, "--max-memory=200M"], TREE_WITH_LEAVES);
+    assert_eq!(answer["outcomes"].as_array().unwrap().len(), 14);
+}
+
+const TREE_WITH_LEAVES: &str = "
+    fun phrase(x, w) = case sample rules[x] of
+        inl a => if w != [] and car(w) = a then (Leaf(x, a), cdr(w)) else fail
+      | inr (y, z) => let (l, w) = phrase(y, w) in let (r, w) = phrase(z, w) in (Node(x, l, r), w);
+    let (tree, rest) = phrase(S, sentence) in (condition(rest = []); tree)";
