@@ -48,7 +48,7 @@ mod value;
 mod weight;
 
 pub use api::{
-    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Iteration,
-    Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
+    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Gradients,
+    Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};

@@ -133,6 +133,11 @@ impl Data {
         Ok(self.source(name, Format::of(path.as_ref())?, data::read_source(path.as_ref())?))
     }
 
+    /// Gives what a file of this name holds, as [`Data::file`] would read it.
+    pub fn bytes(self, name: &str, file_name: &str, bytes: &[u8]) -> Result<Self> {
+        Ok(self.source(name, Format::of(Path::new(file_name))?, data::decode(file_name, bytes)?))
+    }
+
     /// Gives each key of the object in a JSON file.
     pub fn object(self, path: impl AsRef<Path>) -> Result<Self> {
         Ok(self.with(None, Given::File(Format::Json, Arc::new(data::read_source(path.as_ref())?))))

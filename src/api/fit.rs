@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
+use super::counts::Sums;
 use super::{Corpus, Model, Options, Value};
 use crate::data;
 use crate::fgg::GlobalId;
@@ -90,32 +91,77 @@ impl Model {
 impl Fitting {
     /// One iteration over a corpus. `progress` is told how many lines are done.
     pub fn step(&mut self, corpus: &Corpus, options: &Options, mut progress: impl FnMut(usize)) -> Result<Iteration> {
-        let purpose = Purpose { tracked: self.learnt.clone(), ..Purpose::default() };
-        let sums = self.current.sum_over(corpus, &purpose, options, true, &mut progress)?;
-        let Some(prepared) = sums.numbers else {
+        let sums = self.sum_over(corpus, options, &mut progress)?;
+        if sums.numbers.is_none() {
             let nothing = || Diagnostic::new("the corpus has no lines").into();
             return Err(sums.first_zero.map_or_else(nothing, |zero| {
                 zero.amend(|problem| problem.note("no line has any weight, so nothing can be learnt"))
             }));
-        };
-        let counts = prepared
-            .numbers
-            .all
-            .iter()
-            .zip(sums.gradients)
-            .map(|(number, gradient)| (prepared.store.nearest(number.value) * gradient).to_f64());
-        self.update(sums.log_total, &counts.collect::<Vec<_>>())
+        }
+        self.update(sums.log_total, &self.expected(&sums))
             .map(|iteration| Iteration { zero_lines: sums.zero_lines, ..iteration })
     }
 
-    /// The second half of [`Fitting::step`], for counts that were summed elsewhere.
+    /// The first half of [`Fitting::step`], for one part of a corpus: the expected count of each of [`Fitting::weights`].
     ///
-    /// `counts` follows the entries of [`Model::counts`] for [`Fitting::model`] and the learnt names.
-    pub fn update(&mut self, log_likelihood: f64, counts: &[f64]) -> Result<Iteration> {
+    /// Lines that weigh zero are left out, even if all do.
+    pub fn count(&self, corpus: &Corpus, options: &Options) -> Result<(Iteration, Vec<f64>)> {
+        let sums = self.sum_over(corpus, options, &mut |_| {})?;
+        let counts = self.expected(&sums);
+        Ok((Iteration { log_likelihood: sums.log_total, zero_lines: sums.zero_lines, converged: false }, counts))
+    }
+
+    fn sum_over(&self, corpus: &Corpus, options: &Options, progress: &mut dyn FnMut(usize)) -> Result<Sums> {
+        let purpose = Purpose { tracked: self.learnt.clone(), ..Purpose::default() };
+        self.current.sum_over(corpus, &purpose, options, true, progress)
+    }
+
+    fn expected(&self, sums: &Sums) -> Vec<f64> {
+        let Some(prepared) = &sums.numbers else { return vec![0.0; self.weights().len()] };
+        let numbers = prepared.numbers.all.iter().zip(&sums.gradients);
+        numbers.map(|(number, &gradient)| (prepared.store.nearest(number.value) * gradient).to_f64()).collect()
+    }
+
+    fn numbers(&self) -> (Store, Numbers) {
         let (mut store, mut numbers) = (Store::over(&self.current.store), Numbers::default());
         self.learnt.iter().for_each(|&id| {
             _ = numbers.visit(id, self.current.given[id.index()], &mut store, &mut |_, number, _| number)
         });
+        (store, numbers)
+    }
+
+    /// The weights as learnt so far. Their order is the same for all models that were built and bound alike.
+    pub fn weights(&self) -> Vec<f64> {
+        let (store, numbers) = self.numbers();
+        numbers.all.iter().map(|number| store.as_f64(number.value).unwrap_or(0.0)).collect()
+    }
+
+    /// Takes over the [`Fitting::weights`] of another process.
+    pub fn set_weights(&mut self, weights: &[f64]) -> Result<()> {
+        let wanted = self.weights().len();
+        if weights.len() != wanted || !weights.iter().all(|weight| weight.is_finite() && *weight >= 0.0) {
+            return Err(Error::usage(Diagnostic::new(format!("{wanted} finite weights are needed, none negative"))));
+        }
+        self.replace_weights(weights.iter().copied());
+        Ok(())
+    }
+
+    fn replace_weights(&mut self, mut weights: impl Iterator<Item = f64>) {
+        // Each iteration's tables lie directly over the first ones, so that old ones are freed.
+        let mut fresh = Store::over(&self.start.store);
+        let tables: Vec<_> = self
+            .learnt
+            .iter()
+            .map(|&id| (id, with_numbers(self.start.given[id.index()], &mut fresh, &mut weights)))
+            .collect();
+        self.current = self.start.with_values(fresh, tables);
+    }
+
+    /// The second half of [`Fitting::step`], for counts that were summed elsewhere.
+    ///
+    /// `counts` follows [`Fitting::weights`], as do the entries of [`Model::counts`] for [`Fitting::model`].
+    pub fn update(&mut self, log_likelihood: f64, counts: &[f64]) -> Result<Iteration> {
+        let (store, numbers) = self.numbers();
         if counts.len() != numbers.all.len() {
             return Err(Error::usage(Diagnostic::new(format!(
                 "{} counts are given for {} weights",
@@ -139,18 +185,12 @@ impl Fitting {
             let row = rows.entry(numbers.row(number)).or_default();
             *row = (row.0 + count, row.1 + 1.0);
         }
-        let mut weights = numbers.all.iter().zip(counts).map(|(number, count)| match rows[&numbers.row(number)] {
+        let smoothing = self.smoothing;
+        let weights = numbers.all.iter().zip(counts).map(|(number, count)| match rows[&numbers.row(number)] {
             (0.0, _) => store.as_f64(number.value).unwrap_or(0.0),
-            (uses, size) => (count + self.smoothing) / (uses + size * self.smoothing),
+            (uses, size) => (count + smoothing) / (uses + size * smoothing),
         });
-        // Each iteration's tables lie directly over the first ones, so that old ones are freed.
-        let mut fresh = Store::over(&self.start.store);
-        let tables: Vec<_> = self
-            .learnt
-            .iter()
-            .map(|&id| (id, with_numbers(self.start.given[id.index()], &mut fresh, &mut weights)))
-            .collect();
-        self.current = self.start.with_values(fresh, tables);
+        self.replace_weights(weights);
         let before = self.last_likelihood.replace(log_likelihood);
         let converged = before.is_some_and(|before| (log_likelihood - before).abs() <= CONVERGENCE * before.abs());
         Ok(Iteration { log_likelihood, zero_lines: Vec::new(), converged })

@@ -34,7 +34,11 @@ impl<'a> Notation<'a> {
         let name = |(index, span): (usize, &Option<_>)| {
             let mut name = span.map_or_else(|| format!("v{}", index + 1), |span| fgg.source.slice(span).to_owned());
             while !taken.insert(name.clone()) {
-                name = if name.ends_with("''") { format!("{}{}", name.trim_end_matches('\''), index + 1) } else { name + "'" };
+                name = if name.ends_with("''") {
+                    format!("{}{}", name.trim_end_matches('\''), index + 1)
+                } else {
+                    name + "'"
+                };
             }
             name
         };
@@ -51,7 +55,8 @@ impl<'a> Notation<'a> {
 
     /// In parentheses, if it has an operator.
     fn operand(&self, formula: &Expr) -> String {
-        let has_operator = matches!(formula, Expr::Apply(op, _) if op.infix().is_some() || matches!(op, Op::Not | Op::Choose));
+        let has_operator =
+            matches!(formula, Expr::Apply(op, _) if op.infix().is_some() || matches!(op, Op::Not | Op::Choose));
         if has_operator { format!("({})", self.formula(formula)) } else { self.formula(formula) }
     }
 
@@ -65,19 +70,24 @@ impl<'a> Notation<'a> {
         let listed = |args: &[Expr]| args.iter().map(|arg| self.formula(arg)).collect::<Vec<_>>().join(", ");
         let is = |arg: &Expr, truth| matches!(arg, Expr::Constant(value) if value.truth() == Ok(truth));
         match (op, args) {
-            (_, [left, right]) if op.infix().is_some() => format!("{} {} {}", self.operand(left), op.name(), self.operand(right)),
+            (_, [left, right]) if op.infix().is_some() => {
+                format!("{} {} {}", self.operand(left), op.name(), self.operand(right))
+            }
             (Op::Not, [inner]) => format!("not {}", self.operand(inner)),
             (Op::Negate, [inner]) => format!("-{}", self.operand(inner)),
             (Op::Index, [table, key]) => format!("{}[{}]", self.operand(table), self.formula(key)),
             (Op::Field(index), [tuple]) => format!("{}.{}", self.operand(tuple), index + 1),
             (Op::Choose, [a, b, no]) if is(no, false) => format!("{} and {}", self.operand(a), self.operand(b)),
             (Op::Choose, [a, yes, b]) if is(yes, true) => format!("{} or {}", self.operand(a), self.operand(b)),
-            (Op::Choose, [a, b, c]) => format!("if {} then {} else {}", self.formula(a), self.formula(b), self.formula(c)),
+            (Op::Choose, [a, b, c]) => {
+                format!("if {} then {} else {}", self.formula(a), self.formula(b), self.formula(c))
+            }
             (Op::Tuple, _) => format!("({})", listed(args)),
             (Op::List, _) => format!("[{}]", listed(args)),
             (Op::Constructor, [name, rest @ ..]) => format!("{}({})", self.formula(name), listed(rest)),
             (Op::Map, _) => {
-                let entries = args.chunks(2).map(|pair| format!("{}: {}", self.formula(&pair[0]), self.formula(&pair[1])));
+                let entries =
+                    args.chunks(2).map(|pair| format!("{}: {}", self.formula(&pair[0]), self.formula(&pair[1])));
                 format!("{{{}}}", entries.collect::<Vec<_>>().join(", "))
             }
             _ => format!("{}({})", op.name(), listed(args)),
@@ -107,9 +117,13 @@ impl<'a> Notation<'a> {
             Label::Test(formula @ Expr::Apply(..), true) => self.formula(formula),
             Label::Test(formula @ Expr::Apply(..), false) => format!("not {}", self.operand(formula)),
             Label::Test(formula, truth) => format!("{} = {truth}", self.formula(formula)),
-            Label::Match(formula, arm) => format!("{} = {}", self.operand(formula), self.pattern(arm.pattern(), &mut edge.outputs.iter())),
+            Label::Match(formula, arm) => {
+                format!("{} = {}", self.operand(formula), self.pattern(arm.pattern(), &mut edge.outputs.iter()))
+            }
             Label::Sample(from, None) => format!("{}({outputs})", self.operand(from)),
-            Label::Sample(from, Some(arm)) => format!("{}({})", self.operand(from), self.pattern(arm.pattern(), &mut edge.outputs.iter())),
+            Label::Sample(from, Some(arm)) => {
+                format!("{}({})", self.operand(from), self.pattern(arm.pattern(), &mut edge.outputs.iter()))
+            }
             Label::Observe(value, from) => format!("{}({})", self.operand(from), self.formula(value)),
             Label::Factor(formula) => self.formula(formula),
             Label::Fail => "0".to_owned(),
@@ -121,6 +135,12 @@ impl<'a> Notation<'a> {
     /// `d(w, x; v) -> p[x](inl(a)), …`.
     pub fn rule(&self, id: NonterminalId, rule: &Rule) -> String {
         let edges: Vec<String> = rule.edges.iter().map(|edge| self.edge(edge)).collect();
-        format!("{}({}; {}) -> {}", self.fgg.name(id), self.nodes(&rule.inputs), self.nodes(&rule.outputs), edges.join(", "))
+        format!(
+            "{}({}; {}) -> {}",
+            self.fgg.name(id),
+            self.nodes(&rule.inputs),
+            self.nodes(&rule.outputs),
+            edges.join(", ")
+        )
     }
 }

@@ -103,7 +103,8 @@ fn drawing(fgg: &Fgg) -> Vec<bool> {
     let mut draws = vec![false; components.is_cyclic.len()];
     for (index, members) in components.members.iter().enumerate() {
         let mut edges = members.iter().flat_map(|&id| &fgg[NonterminalId(id)].rules).flat_map(|rule| &rule.edges);
-        draws[index] = edges.any(|edge| edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize]));
+        draws[index] = edges
+            .any(|edge| edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize]));
     }
     components.of.iter().map(|&component| draws[component as usize]).collect()
 }
@@ -120,7 +121,9 @@ fn reached_by_draws(fgg: &Fgg, wiring: &Wiring<'_>, draws: &[bool], passable: im
             let dependents = owner[to.index()].into_iter().flat_map(|id| results(fgg, wiring, id));
             dependents.chain([to]).filter(|&var| passable(var)).for_each(|var| var.raise(&mut reached, changed));
         }
-        Link::Edge(edge, vars) if edge.label.draws() || edge.label.inputs().iter().any(|n| reached[n.var(vars).index()]) => {
+        Link::Edge(edge, vars)
+            if edge.label.draws() || edge.label.inputs().iter().any(|n| reached[n.var(vars).index()]) =>
+        {
             let outputs = edge.outputs.iter().map(|node| node.var(vars));
             outputs.filter(|&var| passable(var)).for_each(|var| var.raise(&mut reached, changed));
         }

@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand};
 /// Exact inference for recursive probabilistic programs.
 #[derive(Parser)]
 #[command(
+    name = "sumprod",
     version,
     max_term_width = 100,
     after_help = "Example:\n  sumprod run model.sp --data p=grammar.pcfg --text 'w=time flies'"
