@@ -112,8 +112,8 @@ impl Fitting {
     }
 
     fn sum_over(&self, corpus: &Corpus, options: &Options, progress: &mut dyn FnMut(usize)) -> Result<Sums> {
-        let purpose = Purpose { tracked: self.learnt.clone(), ..Purpose::default() };
-        self.current.sum_over(corpus, &purpose, options, true, progress)
+        let purpose = Purpose { tracked: self.learnt.clone(), skips_zeros: true, ..Purpose::default() };
+        self.current.sum_over(corpus, &purpose, options, progress)
     }
 
     fn expected(&self, sums: &Sums) -> Vec<f64> {

@@ -49,6 +49,8 @@ pub(crate) enum Meaning {
     Expression,
     /// The first edges of one rule, which the planner has cut off.
     Prefix,
+    /// The arguments that a loop gets to, which the planner runs forwards.
+    Loop,
 }
 
 #[derive(Clone, Debug)]
@@ -118,10 +120,6 @@ impl Fgg {
 
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = NonterminalId> + Clone + use<> {
         (0..self.nonterminals.len()).map(NonterminalId::new)
-    }
-
-    pub fn rules(&self) -> impl Iterator<Item = &Rule> + Clone {
-        self.nonterminals.iter().flat_map(|nonterminal| &nonterminal.rules)
     }
 
     pub fn rules_mut(&mut self) -> impl Iterator<Item = &mut Rule> {

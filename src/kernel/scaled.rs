@@ -5,13 +5,12 @@
 //! each entry.
 
 use std::marker::PhantomData;
-use std::sync::LazyLock;
 
 use smallvec::SmallVec;
 
-use super::dense::{Batch, Job, as_panel};
+use super::dense::Job;
 use super::simd::{Extremes, Plain};
-use super::{Contraction, OutOfRange, RowIndex, Tensor};
+use super::{Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -20,8 +19,6 @@ const RANGE: i32 = 1000;
 const DRIFT: i32 = 48;
 /// Tensors from this length on start at a cache line, where vector loads are twice as fast.
 const ALIGNED_FROM: usize = 256;
-
-static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
 
 pub(crate) struct Scaled<W> {
     storage: Box<[f64]>,
@@ -34,9 +31,17 @@ pub(crate) struct Scaled<W> {
 
 impl<W: Plain> Clone for Scaled<W> {
     fn clone(&self) -> Self {
-        let mut copy = Scaled { exponent: self.exponent, orders: self.orders, ..Self::zeros(self.len()) };
+        let mut copy = Self::zeros(self.len());
+        (copy.exponent, copy.orders) = (self.exponent, self.orders);
         copy.entries_mut().copy_from_slice(self.entries());
         copy
+    }
+}
+
+impl<W> Drop for Scaled<W> {
+    #[inline]
+    fn drop(&mut self) {
+        pool::recycle(std::mem::take(&mut self.storage));
     }
 }
 
@@ -46,14 +51,18 @@ fn storage_len(len: usize) -> usize {
 
 impl<W: Plain> Scaled<W> {
     #[inline]
-    fn entries(&self) -> &[f64] {
+    pub(super) fn entries(&self) -> &[f64] {
         &self.storage[usize::from(self.padding)..][..self.len()]
     }
 
     #[inline]
-    fn entries_mut(&mut self) -> &mut [f64] {
+    pub(super) fn entries_mut(&mut self) -> &mut [f64] {
         let len = self.len();
         &mut self.storage[usize::from(self.padding)..][..len]
+    }
+
+    pub(super) fn exponent(&self) -> f64 {
+        self.exponent
     }
 
     /// Divides the entries by 2^`bits`, and makes up for it in the exponent.
@@ -66,7 +75,7 @@ impl<W: Plain> Scaled<W> {
 
     /// Makes room for `points` products of `inputs` and `scale`. Returns the double to scale them by, if they are not zero.
     #[inline]
-    fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
+    pub(super) fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
         let (mut low, mut high, mut least_partial, mut most_partial, mut exponent) = (0, 0, 0, 0, 0.0);
         for input in inputs {
             let Some((own_low, own_high)) = input.orders.map(|(low, high)| (i32::from(low), i32::from(high))) else {
@@ -108,7 +117,7 @@ impl<W: Plain> Tensor for Scaled<W> {
 
     #[inline]
     fn zeros(len: usize) -> Self {
-        let storage = vec![0.0; storage_len(len)].into_boxed_slice();
+        let storage = pool::zeros(storage_len(len));
         let padding = if len < ALIGNED_FROM { 0 } else { storage.as_ptr().align_offset(64).min(7) as u8 };
         Scaled { storage, exponent: 0.0, padding, orders: None, semiring: PhantomData }
     }
@@ -174,20 +183,21 @@ impl<W: Plain> Tensor for Scaled<W> {
         inputs: &[&Self],
         varying: usize,
     ) -> Result<(), OutOfRange> {
-        let matrix = (inputs.len() == 2 && rows.is_none()).then(|| inputs[1 - varying]);
-        let Some((matrix, panel)) =
-            matrix.and_then(|matrix| Some((matrix, as_panel(contraction, varying, matrix.entries())?)))
-        else {
-            return super::one_by_one(jobs, contraction, rows, inputs, varying);
-        };
-        let mut batch = Batch::<W> { jobs: Vec::with_capacity(jobs.len()), panel, semiring: PhantomData };
-        for (vector, output) in jobs {
-            if let Some(scale) = output.admit(&[vector, matrix], Wide::ONE, contraction.points(None))? {
-                batch.jobs.push((vector.entries(), output.entries_mut(), scale));
-            }
+        match inputs.len() == 2
+            && rows.is_none()
+            && Self::multiply_all(jobs, contraction, varying, inputs[1 - varying])?
+        {
+            true => Ok(()),
+            false => super::one_by_one(jobs, contraction, rows, inputs, varying),
         }
-        PROCESSOR.dispatch(batch);
-        Ok(())
+    }
+
+    fn add_products(&mut self, contraction: &Contraction, terms: &[([&Self; 2], W)]) -> Result<(), OutOfRange> {
+        if self.add_outer(contraction, terms)? { Ok(()) } else { super::pair_by_pair(self, contraction, terms) }
+    }
+
+    fn add_adjoints(targets: &mut [&mut Self], step: Backwards<'_, Self, W>) -> Result<bool, OutOfRange> {
+        Self::add_sparse_adjoints(targets, step)
     }
 
     #[inline]

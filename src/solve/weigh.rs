@@ -63,11 +63,12 @@ type Weigh<W> = fn(&Store, Slot, Precision) -> W;
 
 impl<'a> Job<'a> {
     fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
-        let others = 0..if keep == Keep::All { chart.block_count() as u32 } else { 0 };
+        // A chart with joins is found in nearly the order that it is evaluated in, and nearly all of it is needed.
+        let others = 0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 };
         Ok(Job {
             plan,
             chart,
-            order: Order::new(plan, chart, chart.roots.iter().copied().chain(others), watch)?,
+            order: Order::new(plan, chart, others.chain(chart.roots.iter().copied()), watch)?,
             keep,
             watch,
         })
@@ -180,6 +181,21 @@ pub(crate) fn weigh<U: Weighed<Wide>>(
         Err(Halt::Imprecise) => job.enclosed(&mut Rounding(user)),
         done => done,
     }
+}
+
+/// The same sum, with the weights raised that gradients are wanted in. The plan must be scalar, and so have no constants.
+pub(crate) fn weigh_to_explore<U: Weighed<Wide>>(
+    compiled: &Compiled,
+    chart: &Chart,
+    watch: &Watch<'_>,
+    user: &mut U,
+) -> Result<U::Output, Halt> {
+    Job::new(&compiled.plan, chart, Keep::All, watch)?.in_doubles(
+        &compiled.sums,
+        |store, slot, _| store.weight_to_explore(slot),
+        false,
+        user,
+    )
 }
 
 /// Takes the heaviest execution.
