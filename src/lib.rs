@@ -29,6 +29,7 @@
 mod api;
 mod cycle;
 mod data;
+mod exchange;
 mod fgg;
 mod graph;
 mod id;
@@ -49,6 +50,6 @@ mod weight;
 
 pub use api::{
     Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Gradients,
-    Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
+    Grammar, Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};
