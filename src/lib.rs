@@ -29,7 +29,9 @@
 mod api;
 mod cycle;
 mod data;
+mod draw;
 mod exchange;
+mod explain;
 mod fgg;
 mod graph;
 mod id;
@@ -49,7 +51,8 @@ mod value;
 mod weight;
 
 pub use api::{
-    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Entry, Estimate, Execution, Executions, Fitting, Gradients,
-    Grammar, Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View, Weight,
+    Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Drawing, DrawingFormat, Entry, Estimate, Execution,
+    Executions, Explanation, Fitting, Gradients, Grammar, Iteration, Model, Options, Outcome, Status, TraceEvent,
+    Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};

@@ -1,7 +1,10 @@
 //! Nodes, factors and rules as text, in the language's own notation.
 
-use super::{Edge, Expr, Fgg, Label, Meaning, NodeId, NonterminalId, Rule};
+use super::{Arm, Edge, Expr, Fgg, Label, Meaning, NodeId, NonterminalId, Rule};
 use crate::value::{Op, Pattern, Store, Tag};
+
+/// How many earlier patterns an arm's formula lists.
+const MOST_EXCEPTIONS: usize = 6;
 
 /// Names the parts of one rule.
 pub(crate) struct Notation<'a> {
@@ -27,6 +30,21 @@ impl Fgg {
     }
 }
 
+fn may_overlap(a: &Pattern, b: &Pattern) -> bool {
+    let (these, those) = (a.children(), b.children());
+    let parts_may = || these.len() == those.len() && these.iter().zip(those).all(|(a, b)| may_overlap(a, b));
+    match (a, b) {
+        (Pattern::Any | Pattern::Bind, _) | (_, Pattern::Any | Pattern::Bind) => true,
+        (Pattern::Literal(a), Pattern::Literal(b)) => a == b,
+        (Pattern::Node(a, _), Pattern::Node(b, _)) => a == b && parts_may(),
+        (Pattern::List(_), Pattern::List(_)) => parts_may(),
+        (Pattern::Cons(_), Pattern::Cons(_) | Pattern::List(_)) | (Pattern::List(_), Pattern::Cons(_)) => {
+            !these.is_empty() && !those.is_empty()
+        }
+        _ => false,
+    }
+}
+
 impl<'a> Notation<'a> {
     /// A node has its variable's name, primed if that is taken, or else is numbered.
     pub fn new(fgg: &'a Fgg, rule: &Rule, store: &'a Store, globals: &'a [&'a str]) -> Self {
@@ -47,6 +65,10 @@ impl<'a> Notation<'a> {
 
     pub fn node(&self, node: NodeId) -> &str {
         &self.nodes[node.index()]
+    }
+
+    pub fn rename(&mut self, node: NodeId, name: String) {
+        self.nodes[node.index()] = name;
     }
 
     fn nodes(&self, nodes: &[NodeId]) -> String {
@@ -109,21 +131,39 @@ impl<'a> Notation<'a> {
         }
     }
 
+    /// The first match wins, so an arm's factor excludes the earlier patterns that overlap its own.
+    fn exceptions(&self, arm: &Arm) -> String {
+        let mut earlier = arm.patterns[..arm.index].iter().filter(|earlier| may_overlap(earlier, arm.pattern()));
+        let shown: Vec<String> =
+            earlier.by_ref().take(MOST_EXCEPTIONS).map(|it| self.pattern(it, &mut [].iter())).collect();
+        let more = if earlier.next().is_some() { ", …" } else { "" };
+        if shown.is_empty() { String::new() } else { format!(" except {}{more}", shown.join(", ")) }
+    }
+
     /// A factor's formula, as in the paper: a Boolean stands for 1 or 0, and `d(v)` for the weight of `v` in `d`.
     pub fn edge(&self, edge: &Edge) -> String {
         let outputs = self.nodes(&edge.outputs);
         match &edge.label {
-            Label::Compute(formula) => format!("{outputs} = {}", self.formula(formula)),
+            Label::Compute(formula) => {
+                let is_comparison = matches!(formula, Expr::Apply(..)) && formula.is_boolean();
+                format!("{outputs} = {}", if is_comparison { self.operand(formula) } else { self.formula(formula) })
+            }
             Label::Test(formula @ Expr::Apply(..), true) => self.formula(formula),
             Label::Test(formula @ Expr::Apply(..), false) => format!("not {}", self.operand(formula)),
             Label::Test(formula, truth) => format!("{} = {truth}", self.formula(formula)),
-            Label::Match(formula, arm) => {
-                format!("{} = {}", self.operand(formula), self.pattern(arm.pattern(), &mut edge.outputs.iter()))
-            }
+            Label::Match(formula, arm) => format!(
+                "{} = {}{}",
+                self.operand(formula),
+                self.pattern(arm.pattern(), &mut edge.outputs.iter()),
+                self.exceptions(arm)
+            ),
             Label::Sample(from, None) => format!("{}({outputs})", self.operand(from)),
-            Label::Sample(from, Some(arm)) => {
-                format!("{}({})", self.operand(from), self.pattern(arm.pattern(), &mut edge.outputs.iter()))
-            }
+            Label::Sample(from, Some(arm)) => format!(
+                "{}({}{})",
+                self.operand(from),
+                self.pattern(arm.pattern(), &mut edge.outputs.iter()),
+                self.exceptions(arm)
+            ),
             Label::Observe(value, from) => format!("{}({})", self.operand(from), self.formula(value)),
             Label::Factor(formula) => self.formula(formula),
             Label::Fail => "0".to_owned(),
