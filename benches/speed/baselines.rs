@@ -70,7 +70,8 @@ impl Baseline for DenseParse<'_> {
     #[inline(always)]
     fn log_weight(&self) -> f64 {
         let (DenseParse(grammar, rules, words), symbols) = (self, self.0.by_left.len());
-        let (mut chart, mut pairs) = (vec![vec![vec![0.0; symbols]; words.len() + 1]; words.len()], vec![0.0; symbols * symbols]);
+        let (mut chart, mut pairs) =
+            (vec![vec![vec![0.0; symbols]; words.len() + 1]; words.len()], vec![0.0; symbols * symbols]);
         for j in 1..=words.len() {
             grammar.lexicon[words[j - 1]].iter().for_each(|&(x, weight)| chart[j - 1][j][x] += weight);
             for i in (0..j - 1).rev() {
@@ -130,7 +131,8 @@ impl Baseline for PairForward {
     fn log_weight(&self) -> f64 {
         let ([xs, ys], states) = (&self.sequences, self.moves.len());
         // Each cell holds the weight of going on to each state, and of stopping.
-        let (mut above, mut row) = (vec![vec![0.0; states + 1]; ys.len() + 1], vec![vec![0.0; states + 1]; ys.len() + 1]);
+        let (mut above, mut row) =
+            (vec![vec![0.0; states + 1]; ys.len() + 1], vec![vec![0.0; states + 1]; ys.len() + 1]);
         for i in 0..=xs.len() {
             for j in 0..=ys.len() {
                 let (before, [cell, ..]) = row.split_at_mut(j) else { continue };
@@ -175,8 +177,13 @@ impl Baseline for Intersection {
             for (y, rules) in self.grammar.by_left.iter().enumerate() {
                 for &(z, x, weight) in rules {
                     for at in 0..square {
-                        let (row, right) = (x as usize * square + at / states * states, z as usize * square + at % states * states);
-                        add_scaled(&mut updated[row..][..states], weight * inside[y * square + at], &inside[right..][..states]);
+                        let (row, right) =
+                            (x as usize * square + at / states * states, z as usize * square + at % states * states);
+                        add_scaled(
+                            &mut updated[row..][..states],
+                            weight * inside[y * square + at],
+                            &inside[right..][..states],
+                        );
                     }
                 }
             }

@@ -26,21 +26,30 @@ fn fastest<T>(mut run: impl FnMut() -> T) -> (f64, T) {
 /// The logarithm of each total that the command prints.
 fn log_totals(model: &Path, arguments: &[String]) -> Vec<f64> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_sumprod"));
-    let output = command.arg("run").arg(model).args(arguments).args(["--json", "--threads", "1"]).output().expect("the command starts");
+    let output = command
+        .arg("run")
+        .arg(model)
+        .args(arguments)
+        .args(["--json", "--threads", "1"])
+        .output()
+        .expect("the command starts");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let answers = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
     answers.map(|answer| answer.expect("it prints JSON")["log_total"].as_f64().unwrap_or(f64::NEG_INFINITY)).collect()
 }
 
 fn agree(ours: &[f64], theirs: &[f64]) -> bool {
-    ours.len() == theirs.len() && ours.iter().zip(theirs).all(|(a, b)| a == b || (a - b).abs() <= 1e-8 + 1e-11 * b.abs())
+    ours.len() == theirs.len()
+        && ours.iter().zip(theirs).all(|(a, b)| a == b || (a - b).abs() <= 1e-8 + 1e-11 * b.abs())
 }
 
 fn main() -> ExitCode {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let (models, mut all_agree) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/speed/models"), true);
     println!("| workload | model | sumprod | by hand | ratio |\n|---|---|---|---|---|");
-    for (name, make) in workloads::ALL.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name)) {
+    for (name, make) in
+        workloads::ALL.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name))
+    {
         let folder = tempfile::tempdir().expect("a temporary folder can be made");
         let Workload { wordings, arguments, by_hand } = make(folder.path());
         let (theirs, expected) = fastest(&by_hand);

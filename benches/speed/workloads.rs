@@ -61,7 +61,12 @@ fn write(folder: &Path, name: &str, text: &str) -> String {
 }
 
 /// Writes a grammar in which each symbol has the children and the words that `right_sides` gives it.
-fn grammar(folder: &Path, symbols: usize, words: usize, mut right_sides: impl FnMut(&mut Dice, usize) -> (Vec<[usize; 2]>, Vec<usize>)) -> (Grammar, Vec<String>) {
+fn grammar(
+    folder: &Path,
+    symbols: usize,
+    words: usize,
+    mut right_sides: impl FnMut(&mut Dice, usize) -> (Vec<[usize; 2]>, Vec<usize>),
+) -> (Grammar, Vec<String>) {
     let (mut dice, mut text) = (Dice::new(), String::new());
     let mut grammar = Grammar { by_left: vec![Vec::new(); symbols], lexicon: vec![Vec::new(); words] };
     for x in 0..symbols {
@@ -82,19 +87,28 @@ fn grammar(folder: &Path, symbols: usize, words: usize, mut right_sides: impl Fn
 fn sentences(folder: &Path, count: usize, length: usize, words: usize) -> (Vec<Vec<usize>>, String) {
     let mut dice = Dice::new();
     let all: Vec<Vec<usize>> = (0..count).map(|_| dice.sequence(length, words)).collect();
-    let text: String = all.iter().flat_map(|sentence| sentence.iter().map(|word| format!("w{word} ")).chain(["\n".to_owned()])).collect();
+    let text: String = all
+        .iter()
+        .flat_map(|sentence| sentence.iter().map(|word| format!("w{word} ")).chain(["\n".to_owned()]))
+        .collect();
     (all, format!("--each=w={}", write(folder, "w.txt", &text)))
 }
 
 /// As in a binarised treebank, few of the symbols are left children or have words.
 fn sparse(folder: &Path) -> Workload {
     let (grammar, mut arguments) = grammar(folder, 2000, 1000, |dice, x| {
-        let pairs = (0..if x < 100 { 40 } else { 3 }).map(|_| [dice.below(100), if dice.below(2) == 0 { dice.below(100) } else { dice.below(2000) }]).collect();
+        let pairs = (0..if x < 100 { 40 } else { 3 })
+            .map(|_| [dice.below(100), if dice.below(2) == 0 { dice.below(100) } else { dice.below(2000) }])
+            .collect();
         (pairs, if x < 100 { (0..1000).filter(|word| (word + x) % 10 == 0).collect() } else { Vec::new() })
     });
     let (all, each) = sentences(folder, 40, 24, 1000);
     arguments.push(each);
-    Workload { wordings: &PARSERS, arguments, by_hand: Box::new(move || all.iter().map(|words| natively(&SparseParse(&grammar, words))).collect()) }
+    Workload {
+        wordings: &PARSERS,
+        arguments,
+        by_hand: Box::new(move || all.iter().map(|words| natively(&SparseParse(&grammar, words))).collect()),
+    }
 }
 
 fn dense(folder: &Path) -> Workload {
@@ -107,36 +121,74 @@ fn dense(folder: &Path) -> Workload {
     }
     let (all, each) = sentences(folder, 100, 30, 200);
     arguments.push(each);
-    Workload { wordings: &PARSERS, arguments, by_hand: Box::new(move || all.iter().map(|words| natively(&DenseParse(&grammar, &rules, words))).collect()) }
+    Workload {
+        wordings: &PARSERS,
+        arguments,
+        by_hand: Box::new(move || all.iter().map(|words| natively(&DenseParse(&grammar, &rules, words))).collect()),
+    }
 }
 
 fn hmm(folder: &Path) -> Workload {
     let mut dice = Dice::new();
-    let (first, moves, emit, words) = (dice.weights(64, 1.0), dice.table(64, 64, 1.0), dice.table(64, 500, 1.0), dice.sequence(500_000, 500));
+    let (first, moves, emit, words) =
+        (dice.weights(64, 1.0), dice.table(64, 64, 1.0), dice.table(64, 500, 1.0), dice.sequence(500_000, 500));
     let data = write(folder, "hmm.json", &json!({"init": first, "trans": moves, "emit": emit, "w": words}).to_string());
-    let forward = Forward { first, moves, says: (0..500).map(|word| emit.iter().map(|row| row[word]).collect()).collect(), words };
-    Workload { wordings: &HMMS, arguments: vec![format!("--data={data}")], by_hand: Box::new(move || vec![natively(&forward)]) }
+    let forward = Forward {
+        first,
+        moves,
+        says: (0..500).map(|word| emit.iter().map(|row| row[word]).collect()).collect(),
+        words,
+    };
+    Workload {
+        wordings: &HMMS,
+        arguments: vec![format!("--data={data}")],
+        by_hand: Box::new(move || vec![natively(&forward)]),
+    }
 }
 
 fn pair_hmm(folder: &Path, states: usize) -> Workload {
     let mut dice = Dice::new();
     // The emissions are scaled so that the loop's plain doubles neither overflow nor underflow.
-    let (moves, pairs, singles) = (dice.table(states, states + 1, 1.0), dice.table(states, 16, 16.0), dice.table(states, 4, 4.0));
+    let (moves, pairs, singles) =
+        (dice.table(states, states + 1, 1.0), dice.table(states, 16, 16.0), dice.table(states, 4, 4.0));
     let sequences = [dice.sequence(400, 4), dice.sequence(400, 4)];
-    let data = write(folder, "pair.json", &json!({"pairs": pairs, "singles": singles, "xs": sequences[0], "ys": sequences[1]}).to_string());
-    let constructor = |next: usize| if next == states { json!("Stop") } else { json!({"$constructor": [["Both", "Left", "Right"][3 * next / states], next]}) };
+    let data = write(
+        folder,
+        "pair.json",
+        &json!({"pairs": pairs, "singles": singles, "xs": sequences[0], "ys": sequences[1]}).to_string(),
+    );
+    let constructor = |next: usize| {
+        if next == states {
+            json!("Stop")
+        } else {
+            json!({"$constructor": [["Both", "Left", "Right"][3 * next / states], next]})
+        }
+    };
     let table: Vec<_> = moves.iter().map(|row| json!({"$map": row.iter().enumerate().map(|(next, weight)| json!([constructor(next), weight])).collect::<Vec<_>>()})).collect();
-    let arguments = vec![format!("--data={data}"), format!("--data=moves={}", write(folder, "moves.json", &json!(table).to_string()))];
+    let arguments = vec![
+        format!("--data={data}"),
+        format!("--data=moves={}", write(folder, "moves.json", &json!(table).to_string())),
+    ];
     let forward = PairForward { moves, pairs, singles, sequences };
     Workload { wordings: &["pair-hmm"], arguments, by_hand: Box::new(move || vec![natively(&forward)]) }
 }
 
 fn automaton(folder: &Path) -> Workload {
-    let (grammar, mut arguments) = grammar(folder, 100, 50, |dice, _| ((0..20).map(|_| [dice.below(100), dice.below(100)]).collect(), dice.sequence(5, 50)));
+    let (grammar, mut arguments) = grammar(folder, 100, 50, |dice, _| {
+        ((0..20).map(|_| [dice.below(100), dice.below(100)]).collect(), dice.sequence(5, 50))
+    });
     let mut dice = Dice::new();
     let next: Vec<Vec<usize>> = (0..16).map(|_| dice.sequence(50, 16)).collect();
-    let by_word = |row: &Vec<usize>| row.iter().enumerate().map(|(word, &state)| (format!("w{word}"), json!(state))).collect::<serde_json::Map<_, _>>();
-    arguments.push(format!("--data=delta={}", write(folder, "delta.json", &json!(next.iter().map(by_word).collect::<Vec<_>>()).to_string())));
+    let by_word = |row: &Vec<usize>| {
+        row.iter()
+            .enumerate()
+            .map(|(word, &state)| (format!("w{word}"), json!(state)))
+            .collect::<serde_json::Map<_, _>>()
+    };
+    arguments.push(format!(
+        "--data=delta={}",
+        write(folder, "delta.json", &json!(next.iter().map(by_word).collect::<Vec<_>>()).to_string())
+    ));
     let intersection = Intersection { grammar, next };
     Workload { wordings: &["automaton"], arguments, by_hand: Box::new(move || vec![natively(&intersection)]) }
 }

@@ -86,7 +86,8 @@ fn the_tagger_finds_the_heaviest_of_its_paths() {
 
 #[test]
 fn alignments_number_as_delannoy_counted_and_the_best_is_levenshteins() {
-    let counted = ask("run", "alignment", &["--total", "--set=edit=1", "--text=first=a b c d", "--text=second=w x y z"]);
+    let counted =
+        ask("run", "alignment", &["--total", "--set=edit=1", "--text=first=a b c d", "--text=second=w x y z"]);
     assert_near(counted["total"].clone(), 321.0);
     let best = ask("best", "alignment", &["--text=first=k i t t e n", "--text=second=s i t t i n g"]);
     assert_near(best["executions"][0]["weight"].clone(), 0.1f64.powi(3));

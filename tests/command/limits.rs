@@ -64,7 +64,9 @@ fn memory_and_time_have_limits_that_name_what_grew() {
 #[test]
 fn a_table_too_wide_is_refused_before_it_is_made() {
     let mut program: String = (0..50).map(|at| format!("let a{at} = flip(0.5) in\n")).collect();
-    (0..50).flat_map(|a| (0..a).map(move |b| (a, b))).for_each(|(a, b)| _ = writeln!(program, "let _ = factor(if a{a} = a{b} then 2 else 1) in"));
+    (0..50)
+        .flat_map(|a| (0..a).map(move |b| (a, b)))
+        .for_each(|(a, b)| _ = writeln!(program, "let _ = factor(if a{a} = a{b} then 2 else 1) in"));
     assert_refused(&["run", "-"], &(program + "a0"), &["too wide", "`a1` (line 2)"]);
 }
 

@@ -14,8 +14,16 @@ fn root() -> &'static Path {
 
 fn output_of(line: &str, folder: &Path) -> String {
     let path = format!("{}:{}", Path::new(crate::COMMAND).parent().unwrap().display(), std::env::var("PATH").unwrap());
-    let output = Command::new("sh").args(["-c", &format!("exec 2>&1; {line}")]).current_dir(folder).env("PATH", path).env("NO_COLOR", "1").env_remove("CLICOLOR_FORCE").output().unwrap();
-    let status = output.status.code().filter(|&code| code != 0).map_or(String::new(), |code| format!("[exit {code}]\n"));
+    let output = Command::new("sh")
+        .args(["-c", &format!("exec 2>&1; {line}")])
+        .current_dir(folder)
+        .env("PATH", path)
+        .env("NO_COLOR", "1")
+        .env_remove("CLICOLOR_FORCE")
+        .output()
+        .unwrap();
+    let status =
+        output.status.code().filter(|&code| code != 0).map_or(String::new(), |code| format!("[exit {code}]\n"));
     let text = String::from_utf8(output.stdout).unwrap();
     text.trim_end().lines().map(|line| format!("{}\n", line.trim_end())).collect::<String>() + &status
 }
@@ -38,7 +46,11 @@ fn rerun(page: &str, name: &Path) -> String {
             ["sp"] => panic!("{}: a program must have a file name, and be run", name.display()),
             [_, file] if file.starts_with("examples/") => fresh += &std::fs::read_to_string(root().join(file)).unwrap(),
             [_, file] => {
-                assert!(page.lines().any(|line| line.starts_with("$ ") && line.contains(file)), "{}: {file} is never used", name.display());
+                assert!(
+                    page.lines().any(|line| line.starts_with("$ ") && line.contains(file)),
+                    "{}: {file} is never used",
+                    name.display()
+                );
                 std::fs::write(folder.path().join(file), block.concat()).unwrap();
                 fresh += &block.concat();
             }
@@ -55,7 +67,9 @@ fn check(pages: impl IntoIterator<Item = PathBuf>) {
         let fresh = rerun(&page, &path);
         if std::env::var_os("UPDATE_PAGES").is_some() {
             std::fs::write(&path, fresh).unwrap();
-        } else if let Some((number, (shown, printed))) = (1..).zip(page.lines().zip(fresh.lines())).find(|(_, (a, b))| a != b) {
+        } else if let Some((number, (shown, printed))) =
+            (1..).zip(page.lines().zip(fresh.lines())).find(|(_, (a, b))| a != b)
+        {
             panic!("{}:{number} shows\n{shown}\nbut the command prints\n{printed}", path.display());
         }
     }

@@ -10,7 +10,9 @@ const ENGLISH: [&str; 2] = ["--data=rules=examples/data/english.pcfg", "--each=s
 
 #[test]
 fn no_answer_depends_on_the_number_of_threads() {
-    for question in [&["run", "--total"][..], &["best", "-k2"], &["sample", "-n20", "--seed=3"], &["counts", "--of=rules"]] {
+    for question in
+        [&["run", "--total"][..], &["best", "-k2"], &["sample", "-n20", "--seed=3"], &["counts", "--of=rules"]]
+    {
         let on = |threads| sumprod(&[question, &["examples/tree.sp", "--json", threads], &ENGLISH].concat(), "").stdout;
         assert!(!on("--threads=1").is_empty());
         assert_eq!(on("--threads=1"), on("--threads=3"), "{question:?}");
@@ -23,7 +25,12 @@ fn a_model_is_shared_between_threads() {
     std::thread::scope(|scope| {
         for (x, weight) in [("0", 0.5625), ("1", 0.375), ("2", 0.0625)] {
             let model = &model;
-            scope.spawn(move || assert_near(model.run(&Data::new().expression("x", x), &Options::new()).unwrap().total.weight.to_f64(), weight));
+            scope.spawn(move || {
+                assert_near(
+                    model.run(&Data::new().expression("x", x), &Options::new()).unwrap().total.weight.to_f64(),
+                    weight,
+                )
+            });
         }
     });
 }
@@ -31,7 +38,11 @@ fn a_model_is_shared_between_threads() {
 #[test]
 fn every_wording_of_the_parser_counts_catalan_trees() {
     // Twelve words have 58,786 binary trees, each with eleven branches.
-    let data = [r#"--set=p={S: {inr(S, S): 0.25, inl("a"): 0.5, inl("b"): 0.25}}"#, "--set=start=S", "--text=w=a a a a a a b b b b b b"];
+    let data = [
+        r#"--set=p={S: {inr(S, S): 0.25, inl("a"): 0.5, inl("b"): 0.25}}"#,
+        "--set=start=S",
+        "--text=w=a a a a a a b b b b b b",
+    ];
     for wording in ["suffixes", "positions", "splits", "helpers", "tuples"] {
         let answer = json(&[&["run", &format!("benches/speed/models/parser-{wording}.sp")], &data[..]].concat(), "");
         assert_near(answer["total"].clone(), 58_786.0 * 0.25f64.powi(11) * 0.5f64.powi(6) * 0.25f64.powi(6));
@@ -40,7 +51,12 @@ fn every_wording_of_the_parser_counts_catalan_trees() {
 
 #[test]
 fn every_wording_of_the_hmm_sums_its_paths() {
-    let data = ["--set=init=[0.5, 0.5]", "--set=trans=[[0.9, 0.1], [0.2, 0.8]]", "--set=emit=[[1, 0], [0.25, 0.75]]", "--set=w=[0, 1]"];
+    let data = [
+        "--set=init=[0.5, 0.5]",
+        "--set=trans=[[0.9, 0.1], [0.2, 0.8]]",
+        "--set=emit=[[1, 0], [0.25, 0.75]]",
+        "--set=w=[0, 1]",
+    ];
     for wording in ["suffixes", "positions", "forward", "helpers", "tuples", "filter"] {
         let answer = json(&[&["run", &format!("benches/speed/models/hmm-{wording}.sp")], &data[..]].concat(), "");
         assert_near(answer["total"].clone(), (0.5 * 0.1 + 0.5 * 0.25 * 0.8) * 0.75);
@@ -57,26 +73,39 @@ fn a_slow_loop_with_an_accumulator_is_cut_with_a_true_bound() {
 
 #[test]
 fn a_finite_model_is_solved_in_full_however_light_its_results() {
-    let answer = json(&["run", "-"], "fun heads(n, count) = if n = 0 then count else heads(n - 1, count + sample [0.5, 0.5]); heads(300, 0)");
+    let answer = json(
+        &["run", "-"],
+        "fun heads(n, count) = if n = 0 then count else heads(n - 1, count + sample [0.5, 0.5]); heads(300, 0)",
+    );
     assert_eq!(answer["status"], "solved");
     assert_near(weight_of(&answer, "300"), 0.5f64.powi(300));
 }
 
 fn fit(folder: &Path, more: &[&str]) -> std::process::Output {
-    sumprod(&[&["fit", "examples/parser.sp", "--learn=rules", "--iterations=1", "-o", folder.to_str().unwrap()], more].concat(), "")
+    sumprod(
+        &[&["fit", "examples/parser.sp", "--learn=rules", "--iterations=1", "-o", folder.to_str().unwrap()], more]
+            .concat(),
+        "",
+    )
 }
 
 #[test]
 fn fit_leaves_out_lines_of_weight_zero_and_keeps_unused_rows() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("lines.txt"), "cats watch fish\nfish dance\ncats watch cats\n").unwrap();
-    let output = fit(folder.path(), &[ENGLISH[0], &format!("--each=sentence={}/lines.txt", folder.path().display()), "--smooth=1", "--json"]);
+    let output = fit(
+        folder.path(),
+        &[ENGLISH[0], &format!("--each=sentence={}/lines.txt", folder.path().display()), "--smooth=1", "--json"],
+    );
     let answer: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(answer["zero_lines"], 1);
     assert_near(answer["log_likelihood"][0].clone(), (0.4 * 0.56 * 0.3 * 0.4 * 0.56 * 0.4f64).ln());
     let learnt = format!("--data=rules={}/rules.pcfg", folder.path().display());
     // Three of four noun phrases were "cats", and the row has four rules to smooth.
-    assert_near(weight_of(&json(&["run", "-", &learnt], "sample rules[NP]"), "inl(\"cats\")"), (3.0 + 1.0) / (4.0 + 4.0));
+    assert_near(
+        weight_of(&json(&["run", "-", &learnt], "sample rules[NP]"), "inl(\"cats\")"),
+        (3.0 + 1.0) / (4.0 + 4.0),
+    );
     assert_near(json(&["run", "-", &learnt], "sample rules[PP]")["total"].clone(), 1.0);
 }
 

@@ -3,7 +3,7 @@
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyDict};
-use sumprod::{CallCount, Entry};
+use sumprod::{CallCount, Data, DrawingFormat, Entry};
 
 use super::Fitting;
 use super::inputs::{self, Corpus, answer_each};
@@ -105,6 +105,10 @@ impl Model {
             |call: &CallCount| Ok((outputs::values(py, &call.args)?, outputs::value(py, &call.value)?, call.count));
         let tables = of.iter().map(table).collect::<PyResult<Vec<_>>>()?;
         (counts.log_total, tables, counts.calls.iter().map(call).collect::<PyResult<Vec<_>>>()?).into_bound_py_any(py)
+    }
+
+    fn draw(&self, py: Python<'_>, options: &Options) -> PyResult<String> {
+        options.ask(py, |options| Ok(self.0.draw(&Data::new(), DrawingFormat::Svg, options)?.to_string()))
     }
 
     fn fit(&self, py: Python<'_>, learn: Vec<String>, smoothing: f64) -> PyResult<Fitting> {

@@ -147,6 +147,11 @@ fn event<'py>(py: Python<'py>, event: &TraceEvent) -> PyResult<Object<'py>> {
         TraceEvent::Sample { position, value: drawn, .. } => {
             ("draw", place(position), value(py, drawn)?).into_bound_py_any(py)
         }
+        TraceEvent::Rule { number, position, assignment, .. } => {
+            let nodes = PyDict::new(py);
+            assignment.iter().try_for_each(|(node, entry)| nodes.set_item(node, value(py, entry)?))?;
+            ("rule", (number, place(position)), nodes).into_bound_py_any(py)
+        }
         TraceEvent::Return(returned) => ("return", (), value(py, returned)?).into_bound_py_any(py),
         _ => ("other", (), ()).into_bound_py_any(py),
     }
