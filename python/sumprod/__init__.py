@@ -12,7 +12,7 @@ from ._corpus import Each
 from ._errors import Error, LimitError, ModelError, ModelWarning, Position, UsageError
 from ._model import Model, load
 from ._native import VERSION
-from ._results import Call, CallCount, Counts, Draw, Execution, Fit, Outcome, Result
+from ._results import Call, CallCount, Counts, Draw, Execution, Fit, Outcome, Result, Rule
 from ._values import Term, inl, inr
 
 __version__ = VERSION
@@ -33,6 +33,7 @@ __all__ = [
     "Outcome",
     "Position",
     "Result",
+    "Rule",
     "Term",
     "UsageError",
     "inl",

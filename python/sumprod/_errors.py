@@ -44,6 +44,7 @@ class ModelWarning(UserWarning):
 # The library's advice names the command's flags.
 _ADVICE = [
     (r"`--data (\S+)=FILE`, `--set \S+` or `--text \S+`", r"the keyword `\1=`"),
+    (r"`--data (.+)=FILE` or `--set .+=WEIGHTS`", r"the keyword `\1=`"),
     (r"--data or --set", "a keyword"),
     (r"`run --total`", "`run(total_only=True)`"),
     (r"`--each`", "`sumprod.Each`"),

@@ -3,7 +3,7 @@
 import difflib
 import os
 import secrets
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _cluster, _corpus, _native, _options, _shapes, _stored
-from ._errors import ModelError, UsageError, warn
+from ._errors import LimitError, ModelError, UsageError, warn
 from ._results import CallCount, Counts, Execution, Fit, Result, execution
 from ._values import File, printable, snapshot
+
+_DRAWING_SECONDS = 10.0
 
 
 class Model:
@@ -45,12 +47,20 @@ class Model:
         self._bound: dict[str, Any] = {}
         self._options: dict[str, Any] = {}
         self._warned: frozenset[str] = frozenset()
+        self._is_checked = False
 
-    def _warn(self) -> None:
-        """Issues the warnings that the model which this one was bound from has not."""
-        texts = self._native.warnings([name for name in self._names if name not in self._bound])
+    def _warn(self, later: Iterable[str] | None = None) -> None:
+        """Issues the warnings that are new. `later` names the inputs yet to come, which by default are all that can."""
+        unbound = [name for name in self._names if name not in self._bound]
+        texts = self._native.warnings(unbound if later is None else list(later))
         warn(text for text in texts if text not in self._warned)
         self._warned = self._warned.union(texts)
+
+    def _check(self, own_inputs: Iterable[str]) -> None:
+        """Some warnings are about what no data gives, which only the first question settles."""
+        if not self._is_checked:
+            self._warn(own_inputs)
+            self._is_checked = True
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -66,6 +76,7 @@ class Model:
         given = _single(self._split("bind", inputs)[0])
         if given:
             bound._native, bound._bound = self._native.bind(given), self._bound | given
+            bound._is_checked = False
             bound._warn()
         return bound
 
@@ -104,7 +115,9 @@ class Model:
                 raise TypeError(f"{method}() takes the names of inputs, one to an argument, not {name!r}")
             if name in columns:
                 raise UsageError(f"{method}() sums over the corpus, so `{name}` must be the same for every item")
-        return self.bind(**shared), _corpus.rows(columns), options
+        model = self.bind(**shared)
+        model._check(columns)
+        return model, _corpus.rows(columns), options
 
     def _template(self, name: str) -> Any:
         """An input in the shape in which it was given."""
@@ -118,6 +131,7 @@ class Model:
         `bounds=True` proves bounds on each weight; `exact=True` also gives fractions where it can prove them.
         """
         inputs, options = self._split("run", keywords)
+        self._check(inputs)
         answer = self._native.run(_single(inputs), _options.start(options))
         warn(answer[-1])
         return Result(answer, options.get("total_only", False))
@@ -128,6 +142,7 @@ class Model:
         Option: `trace=True` gives the calls and draws of each.
         """
         inputs, options = self._split("best", keywords)
+        self._check(inputs)
         found, warnings = self._native.best(_single(inputs), _options.whole("count", count), _options.start(options))
         warn(warnings)
         return [execution(one, options.get("trace", False)) for one in found]
@@ -138,6 +153,7 @@ class Model:
         Options: an integer `seed` makes the draws repeatable; `trace=True` gives the calls and draws of each.
         """
         inputs, options = self._split("sample", keywords)
+        self._check(inputs)
         options.setdefault("seed", secrets.randbits(64))
         found, warnings = self._native.sample(_single(inputs), _options.whole("count", count), _options.start(options))
         warn(warnings)
@@ -217,6 +233,13 @@ class Model:
         names = [f"{name} (bound)" if name in self._bound else name for name in self._names]
         shown = ", ".join(names[:10] + ["…"] * (len(names) > 10))
         return f"<sumprod.Model {self._name}{': ' if shown else ''}{shown}>"
+
+    def _repr_svg_(self) -> str | None:
+        """The grammar, for a notebook, which falls back on the text if it is too large to draw."""
+        try:
+            return self._native.draw(_options.start({"timeout": _DRAWING_SECONDS}))
+        except LimitError:
+            return None
 
 
 def load(path: str | os.PathLike[str]) -> Model:

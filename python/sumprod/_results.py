@@ -116,6 +116,17 @@ class Draw:
     value: Any
 
 
+@dataclass(frozen=True)
+class Rule:
+    """In an FGG, the rule that rewrites the nonterminal of the enclosing `Call`."""
+
+    number: int
+    """Its place among the grammar's rules, from 1."""
+    position: Position
+    nodes: dict[str, Any]
+    """The value of each node, by its name."""
+
+
 @dataclass
 class Call:
     """A call of a function, with the calls and draws that it made."""
@@ -123,7 +134,7 @@ class Call:
     function: str
     args: tuple[Any, ...]
     value: Any
-    steps: "list[Call | Draw]"
+    steps: "list[Call | Draw | Rule]"
 
 
 @dataclass(frozen=True)
@@ -134,7 +145,7 @@ class Execution:
     weight: float
     """Its own weight, not normalised."""
     log_weight: float
-    trace: list[Call | Draw] | None
+    trace: list[Call | Draw | Rule] | None
     """Under `trace=True`, its outermost calls and draws."""
 
 
@@ -148,6 +159,8 @@ def execution(found: "_Execution", has_trace: bool) -> Execution:
             open_calls.append(call)
         elif kind == "draw":
             open_calls[-1].steps.append(Draw(Position(*subject), content))
+        elif kind == "rule":
+            open_calls[-1].steps.append(Rule(subject[0], Position(*subject[1]), content))
         elif kind == "return":
             open_calls.pop().value = content
     return Execution(value, weight, log_weight, open_calls[0].steps if has_trace else None)

@@ -123,7 +123,9 @@ class _LogTotals(torch.autograd.Function):
                 columns[slot.name][slot.index] = weights
             all_weights.append(weights)
 
-        model, corpus = question.model.bind(**shared)._native, _native.Corpus(_corpus.rows(columns))
+        bound = question.model.bind(**shared)
+        bound._check(columns)
+        model, corpus = bound._native, _native.Corpus(_corpus.rows(columns))
         options = _options.start(question.options)
         if question.tracked:
             items = model.gradients(corpus, question.tracked, options)
