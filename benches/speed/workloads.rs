@@ -157,12 +157,9 @@ fn pair_hmm(folder: &Path, states: usize) -> Workload {
         "pair.json",
         &json!({"pairs": pairs, "singles": singles, "xs": sequences[0], "ys": sequences[1]}).to_string(),
     );
+    let kinds = ["Both", "Left", "Right"];
     let constructor = |next: usize| {
-        if next == states {
-            json!("Stop")
-        } else {
-            json!({"$constructor": [["Both", "Left", "Right"][3 * next / states], next]})
-        }
+        if next == states { json!("Stop") } else { json!({"$constructor": [kinds[3 * next / states], next]}) }
     };
     let table: Vec<_> = moves.iter().map(|row| json!({"$map": row.iter().enumerate().map(|(next, weight)| json!([constructor(next), weight])).collect::<Vec<_>>()})).collect();
     let arguments = vec![
