@@ -35,12 +35,11 @@ def as_term(tree):
 @pytest.mark.parametrize("words", SENTENCES, ids=" ".join)
 def test_parses_are_those_of_nltk(words):
     parses, model = nltk_parses(words), Model(TREES).bind(p=GRAMMAR)
-    result = model.run(w=words)
-    assert dict(result) == approx({as_term(tree): tree.prob() for tree in parses})
-    assert result.log_total == approx(math.log(sum(tree.prob() for tree in parses)))
+    assert Model(PARSER).run(p=GRAMMAR, w=words).log_total == approx(math.log(sum(tree.prob() for tree in parses)))
 
     (viterbi,) = nltk.ViterbiParser(GRAMMAR).parse(words)
     ranked = model.best(100, w=words)
+    assert {one.value: one.weight for one in ranked} == approx({as_term(tree): tree.prob() for tree in parses})
     assert ranked[0].weight == approx(viterbi.prob())
     assert [one.weight for one in ranked] == approx(sorted((tree.prob() for tree in parses), reverse=True))
 
