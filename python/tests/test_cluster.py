@@ -26,7 +26,7 @@ def client():
 
 
 def assert_fits_alike(client, iterations):
-    model, corpus = Model(HMM).bind(**random_hmm()), Each(random_sequences(60))
+    model, corpus = Model(HMM).bind(**random_hmm()).with_options(timeout=600), Each(random_sequences(60))
     local, spread = (
         model.fit("trans", "emit", w=corpus, iterations=iterations, smoothing=0.1, client=one) for one in (None, client)
     )
@@ -96,5 +96,5 @@ def test_a_worker_may_die_in_mid_iteration(client, tmp_path):
     before = set(client.run(os.getpid).values())
     client.register_plugin(DiesOnce(), name="dies-once")
     assert_fits_alike(client, iterations=3)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=600)
     assert before - set(client.run(os.getpid).values()) == {int(Path(marker).read_text())}

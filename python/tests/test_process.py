@@ -71,7 +71,7 @@ def test_the_interpreter_can_end_during_a_call():
 def test_a_huge_request_meets_a_limit():
     finished = python("""
         import sumprod
-        model = sumprod.Model("fun f() = if flip(0.5) then unit else f(); f()").with_options(max_memory="30M")
+        model = sumprod.Model("fun f() = if flip(0.9) then unit else (f(); f()); f()").with_options(max_memory="5M")
         for method in model.sample, model.best:
             try:
                 method(10**15)
