@@ -5,29 +5,32 @@ use super::lexer::{Class, Token};
 /// What to try when `found` stands where `wanted` should. `before` holds the tokens up to it.
 pub(super) fn advice(before: &[Token<'_>], found: Token<'_>, wanted: &str) -> Option<&'static str> {
     let previous = before.last().map_or("", |token| token.text);
-    for_token(found).or_else(|| for_foreign_word(previous)).or_else(|| for_foreign_word(found.text)).or(Some(
-        match (wanted, found.text) {
-            (_, "<-") => "`<-` is always one token: to compare with a negative number, write `x < -1`",
-            (_, "=" | "!=" | "<" | "<=" | ">" | ">=") if wanted != "an expression" && wanted != "a pattern" => {
-                "comparisons do not chain, and only `let` and `const` bind: write `a < b and b < c`, or `let x = … in …`"
-            }
-            ("`else`", _) => "an `if` always has an `else`: write `else unit` to do nothing, or `else fail` to reject",
-            ("`then`", _) => "a conditional is written `if … then … else …`",
-            ("`in`", _) => "a `let` needs `in` before the expression that uses it: `let x = … in …`",
-            ("`of`" | "`=>`", _) => "a `case` is written `case … of pattern => … | pattern => …`",
-            ("`<-`", _) => "an observation is written `observe value <- distribution`",
-            ("`=`", ":" | "{") => "a definition is written `fun name(x, y) = …;`",
-            ("`;`", "fun" | "const" | "") => "each definition ends with `;`, and the program's own expression comes last",
-            (_, "fun" | "const") => "definitions come first, each ending with `;`, and cannot be nested",
-            _ if matches!(previous, "inl" | "inr") => "in an expression, `inl` and `inr` need parentheses: `inl(x)`",
-            ("`;`", _) => "each definition ends with `;`",
-            ("the end of the program", _) if previous == ";" => "to run one thing after another, write `(a; b)`",
-            ("an expression", "//") => "a comment starts with `#`",
-            ("an expression", "not") => "put `not …` in parentheses here",
-            ("an expression", "") => "a program ends with the expression whose results are wanted",
-            _ => return None,
-        },
-    ))
+    let foreign = for_token(found).or_else(|| for_foreign_word(previous)).or_else(|| for_foreign_word(found.text));
+    foreign.or_else(|| for_context(previous, found, wanted))
+}
+
+fn for_context(previous: &str, found: Token<'_>, wanted: &str) -> Option<&'static str> {
+    Some(match (wanted, found.text) {
+        (_, "<-") => "`<-` is always one token: to compare with a negative number, write `x < -1`",
+        (_, "=" | "!=" | "<" | "<=" | ">" | ">=") if wanted != "an expression" && wanted != "a pattern" => {
+            "comparisons do not chain, and only `let` and `const` bind: write `a < b and b < c`, or `let x = … in …`"
+        }
+        ("`else`", _) => "an `if` always has an `else`: write `else unit` to do nothing, or `else fail` to reject",
+        ("`then`", _) => "a conditional is written `if … then … else …`",
+        ("`in`", _) => "a `let` needs `in` before the expression that uses it: `let x = … in …`",
+        ("`of`" | "`=>`", _) => "a `case` is written `case … of pattern => … | pattern => …`",
+        ("`<-`", _) => "an observation is written `observe value <- distribution`",
+        ("`=`", ":" | "{") => "a definition is written `fun name(x, y) = …;`",
+        ("`;`", "fun" | "const" | "") => "each definition ends with `;`, and the program's own expression comes last",
+        (_, "fun" | "const") => "definitions come first, each ending with `;`, and cannot be nested",
+        _ if matches!(previous, "inl" | "inr") => "in an expression, `inl` and `inr` need parentheses: `inl(x)`",
+        ("`;`", _) => "each definition ends with `;`",
+        ("the end of the program", _) if previous == ";" => "to run one thing after another, write `(a; b)`",
+        ("an expression", "//") => "a comment starts with `#`",
+        ("an expression", "not") => "put `not …` in parentheses here",
+        ("an expression", "") => "a program ends with the expression whose results are wanted",
+        _ => return None,
+    })
 }
 
 fn for_token(found: Token<'_>) -> Option<&'static str> {
