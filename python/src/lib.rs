@@ -6,7 +6,25 @@
 
 mod binding;
 
-include!(concat!(env!("OUT_DIR"), "/command.rs"));
+// A wheel holds one Rust artefact, so the command is compiled in. These are the modules of its `main.rs`.
+#[path = "../../src/bin/sumprod/args.rs"]
+mod args;
+#[path = "../../src/bin/sumprod/commands.rs"]
+mod commands;
+#[path = "../../src/bin/sumprod/compile.rs"]
+mod compile;
+#[path = "../../src/bin/sumprod/inspect.rs"]
+mod inspect;
+#[path = "../../src/bin/sumprod/json.rs"]
+mod json;
+#[path = "../../src/bin/sumprod/session.rs"]
+mod session;
+#[path = "../../src/bin/sumprod/table.rs"]
+mod table;
+#[path = "../../src/bin/sumprod/terminal.rs"]
+mod terminal;
+#[path = "../../src/bin/sumprod/text.rs"]
+mod text;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
