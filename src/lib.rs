@@ -52,7 +52,7 @@ mod weight;
 
 pub use api::{
     Answer, Bounds, CallCount, Corpus, Counts, Data, Datum, Drawing, DrawingFormat, Entry, Estimate, Execution,
-    Executions, Explanation, Fitting, Grammar, Iteration, Model, Options, Outcome, Status, TraceEvent, Value, View,
-    Weight,
+    Executions, Explanation, Fitting, Gradients, Grammar, Iteration, Model, Options, Outcome, Status, TraceEvent,
+    Value, View, Weight,
 };
 pub use report::{Diagnostic, Error, ErrorKind, Position, Result};
