@@ -57,6 +57,8 @@ pub(super) struct Sums {
     pub gradients: Vec<Wide>,
     /// Which numbers those are. `None` if no line had any weight.
     pub numbers: Option<Arc<Prepared>>,
+    /// One of them that is used as something other than a weight.
+    pub non_weight: Option<usize>,
     pub calls: Vec<CallCount>,
     pub lines: usize,
     /// The lines that weigh zero, and why the first does.
@@ -153,11 +155,12 @@ impl Model {
 impl Sums {
     fn add(
         &mut self,
-        Derivatives { store, total, gradients, calls }: Derivatives,
+        Derivatives { store, total, gradients, non_weight, calls }: Derivatives,
         prepared: Arc<Prepared>,
         call_places: &mut BTreeMap<String, usize>,
     ) -> Result<()> {
         self.log_total += total.ln();
+        self.non_weight = self.non_weight.or(non_weight);
         match &self.numbers {
             None => (self.gradients, self.numbers) = (gradients, Some(prepared)),
             Some(first) if Arc::ptr_eq(first, &prepared) || first.has_the_numbers_of(&prepared) => {

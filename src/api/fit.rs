@@ -113,7 +113,17 @@ impl Fitting {
 
     fn sum_over(&self, corpus: &Corpus, options: &Options, progress: &mut dyn FnMut(usize)) -> Result<Sums> {
         let purpose = Purpose { tracked: self.learnt.clone(), skips_zeros: true, ..Purpose::default() };
-        self.current.sum_over(corpus, &purpose, options, progress)
+        let sums = self.current.sum_over(corpus, &purpose, options, progress)?;
+        let Some((prepared, at)) = sums.numbers.as_ref().zip(sums.non_weight) else { return Ok(sums) };
+        let global = &self.start.program.globals[prepared.numbers.all[at].global.index()];
+        let message = format!("`{}` cannot be learnt: its numbers are not used as weights alone", global.name);
+        let problem = self.start.program.plain.source.diagnostic(global.span, message);
+        Err(problem
+            .note(
+                "one is a parameter of a built-in distribution, or goes through more than sums and products of weights",
+            )
+            .help("`sample` or `observe` from the table itself; or take its gradient with `counts`, for an optimiser")
+            .into())
     }
 
     fn expected(&self, sums: &Sums) -> Vec<f64> {

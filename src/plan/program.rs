@@ -22,6 +22,12 @@ pub(crate) struct NonterminalPlan {
     pub rules: std::ops::Range<u32>,
 }
 
+impl NonterminalPlan {
+    pub fn has_one_result(&self) -> bool {
+        self.outputs.iter().all(|port| matches!(port, Role::Fixed(_)))
+    }
+}
+
 pub(crate) struct RulePlan {
     pub nonterminal: NonterminalId,
     /// Its place among that nonterminal's rules.

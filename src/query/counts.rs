@@ -12,13 +12,15 @@ use crate::number::Wide;
 use crate::plan::Role;
 use crate::report::{Error, Result};
 use crate::solve::{Adjoints, Evaluation, Keep, Weighed, backward, weigh};
-use crate::value::{Origin, Store, Tag, Value};
+use crate::value::{Op, Origin, Store, Tag, Value};
 
 pub(crate) struct Derivatives {
     pub store: Arc<Store>,
     pub total: Wide,
     /// For each tracked number.
     pub gradients: Vec<Wide>,
+    /// A tracked number that the total is no polynomial in, with positive coefficients, as it would be in a weight.
+    pub non_weight: Option<usize>,
     /// For each call of the counted function: its arguments and then its result, and its expected count.
     pub calls: Vec<(Vec<Value>, f64)>,
 }
@@ -31,7 +33,7 @@ struct Differentiation {
 type PortCounts = Vec<(Vec<Value>, f64)>;
 
 impl Weighed<Wide> for Differentiation {
-    type Output = Result<(Wide, Vec<Wide>, PortCounts), Improper>;
+    type Output = Result<(Wide, Vec<Wide>, Option<usize>, PortCounts), Improper>;
 
     fn using<T: Tensor<Weight = Wide>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
         let total = match Improper::check(evaluation) {
@@ -42,13 +44,18 @@ impl Weighed<Wide> for Differentiation {
             store: &evaluation.chart.found.store,
             gradients: vec![Wide::ZERO; self.number_count],
             derived: BTreeMap::new(),
+            non_weight: None,
         };
         let adjoints = backward(evaluation, &mut |slot, adjoint| {
             if !chain.add(slot.source, adjoint) && chain.store.family(slot.source).is_some() {
-                chain.store.slopes(slot).into_iter().for_each(|(number, slope)| _ = chain.add(number, adjoint * slope));
+                for (number, slope) in chain.store.slopes(slot) {
+                    chain.add(number, adjoint * slope);
+                    chain.mark_non_weight(number);
+                }
             }
         })?;
-        Ok(Ok((total, chain.finish(), port_counts(evaluation, &adjoints))))
+        chain.finish();
+        Ok(Ok((total, chain.gradients, chain.non_weight, port_counts(evaluation, &adjoints))))
     }
 }
 
@@ -57,6 +64,7 @@ struct ChainRule<'a> {
     store: &'a Store,
     gradients: Vec<Wide>,
     derived: BTreeMap<Value, Wide>,
+    non_weight: Option<usize>,
 }
 
 impl ChainRule<'_> {
@@ -72,20 +80,42 @@ impl ChainRule<'_> {
         true
     }
 
+    fn mark_non_weight(&mut self, mut number: Value) {
+        while let (None, Some(origin)) = (self.non_weight, self.store.origin(number)) {
+            match origin {
+                Origin::Input(index) => self.non_weight = Some(index as usize),
+                Origin::Along(from, _) | Origin::Derived(_, _, from) => number = from,
+            }
+        }
+    }
+
+    /// Whether `number` grows with `root` as a constant times a whole power of it does.
+    fn is_power(&self, number: Value, root: Value, slope: Wide) -> bool {
+        let degree = (slope * self.store.nearest(root) / self.store.nearest(number)).to_f64();
+        self.store.nearest(root).is_zero() || (degree > 0.5 && (degree - degree.round()).abs() < 1e-9)
+    }
+
     /// A number is interned after those that it is computed from, so the latest has all its derivative.
-    fn finish(mut self) -> Vec<Wide> {
+    fn finish(&mut self) {
         while let Some((number, derivative)) = self.derived.pop_last() {
             match self.store.origin(number) {
-                Some(Origin::Along(root, slope)) => _ = self.add(root, derivative * Wide::from_bits(slope)),
+                Some(Origin::Along(root, slope)) => {
+                    self.add(root, derivative * Wide::from_bits(slope));
+                    if !self.is_power(number, root, Wide::from_bits(slope)) {
+                        self.mark_non_weight(root);
+                    }
+                }
                 Some(Origin::Derived(op, left, right)) => {
                     let partials = self.store.partials(op, left, right);
                     self.add(left, derivative * partials.0);
                     self.add(right, derivative * partials.1);
+                    if !matches!(op, Op::Add | Op::Multiply) {
+                        self.mark_non_weight(right);
+                    }
                 }
                 Some(Origin::Input(_)) | None => {}
             }
         }
-        self.gradients
     }
 }
 
@@ -131,7 +161,7 @@ pub(crate) fn counts(run: &Run<'_>) -> Result<Result<Derivatives, Error>> {
     let explored = run.explore()?;
     let mut job = Differentiation { number_count: run.prepared.numbers.all.len() };
     let weighed = weigh(&explored.planned.compiled, &explored.chart, Keep::Needed, run.watch, &mut job);
-    let (total, gradients, port_counts) = match weighed.map_err(|halt| explored.failure(halt))? {
+    let (total, gradients, non_weight, port_counts) = match weighed.map_err(|halt| explored.failure(halt))? {
         Ok(found) => found,
         Err(Improper::Zero) => return Ok(Err(Improper::Zero.error(run, &explored))),
         Err(infinite) => return Err(infinite.error(run, &explored)),
@@ -153,5 +183,5 @@ pub(crate) fn counts(run: &Run<'_>) -> Result<Result<Derivatives, Error>> {
             .find(|order| order.is_ne())
             .unwrap_or(std::cmp::Ordering::Equal)
     });
-    Ok(Ok(Derivatives { store: Arc::new(store), total, gradients, calls }))
+    Ok(Ok(Derivatives { store: Arc::new(store), total, gradients, non_weight, calls }))
 }

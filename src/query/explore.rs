@@ -9,11 +9,11 @@ use crate::graph::Components;
 use crate::kernel::Tensor;
 use crate::limits::{Stop, Watch};
 use crate::number::Wide;
-use crate::plan::{Allowance, Plan, Role, Style};
+use crate::plan::{Allowance, Plan, Style};
 use crate::replay::Replay;
 use crate::report::{Diagnostic, Error, Result};
 use crate::solve::{
-    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, heaviest, lost, reachable, weigh,
+    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, ceiling, heaviest, lost, reachable, weigh,
     weigh_to_explore,
 };
 use crate::value::{Store, Value};
@@ -89,8 +89,16 @@ impl Run<'_> {
         self.explore_until(&mut |explored| {
             let (results, weights) =
                 weigh(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
+            let (found, finite): (Wide, Wide) =
+                (results.iter().copied().sum(), results.iter().copied().filter(|w| !w.is_infinite()).sum());
             let (missing, tolerance) = match self.prepared.numbers.all.is_empty() {
-                true => (self.lost::<Wide>(explored, &weights)?, self.tolerance),
+                true => match self.lost::<Wide>(explored, &weights)? {
+                    missing if missing <= finite * self.tolerance.into() => (missing, self.tolerance),
+                    loose => {
+                        let headroom = self.headroom(explored, &results, &weights)?;
+                        (if headroom < loose { headroom } else { loose }, self.tolerance)
+                    }
+                },
                 // A raised weight times the derivative that is missing is at most the raised weight that is missing.
                 false => {
                     let raised =
@@ -98,12 +106,8 @@ impl Run<'_> {
                     (self.lost::<Wide>(explored, &raised)?, self.tolerance * 1e3 * Store::LEAST_TO_EXPLORE)
                 }
             };
-            let (found, finite): (Wide, Wide) =
-                (results.iter().copied().sum(), results.iter().copied().filter(|w| !w.is_infinite()).sum());
             let plan = explored.planned.plan();
-            let has_one_result =
-                plan.nonterminals[plan.fgg.start.index()].outputs.iter().all(|port| matches!(port, Role::Fixed(_)));
-            let is_moot = found.is_infinite() && has_one_result;
+            let is_moot = found.is_infinite() && plan.nonterminals[plan.fgg.start.index()].has_one_result();
             Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * tolerance.into() })
         })
     }
@@ -122,6 +126,19 @@ impl Run<'_> {
             |source| weights[source as usize],
             Effort { precision: Precision::DOUBLE, watch: self.watch },
         )
+    }
+
+    /// How far the total can be above the sum of `results`.
+    fn headroom(&self, explored: &Explored, results: &[Wide], weights: &[Wide]) -> Result<Wide, Halt> {
+        let effort = Effort { precision: Precision::DOUBLE, watch: self.watch };
+        let most = ceiling(explored.planned.plan(), &explored.chart, |source| weights[source as usize], effort)?;
+        if most.is_infinite() {
+            return Ok(most);
+        }
+        // The results can be as far too high as their upper bounds are above them.
+        let found: Wide = results.iter().copied().sum();
+        let raised: Wide = explored.chart.roots.iter().map(|&root| weights[root as usize]).sum();
+        Ok((most - found).abs() + (raised - found).abs() + most * (results.len() as f64 * f64::EPSILON).into())
     }
 
     pub(super) fn explore_until(&self, measure: &mut Measure<'_>) -> Result<Explored> {
@@ -177,7 +194,6 @@ impl Run<'_> {
         if explored.chart.found.suspects.is_empty() {
             return Ok(());
         }
-        let size = |chart: &Chart| chart.found.calls.len() + chart.block_count();
         let mut replay_a_witness = |faulty: &Explored| {
             let Explored { planned, chart, .. } = faulty;
             let Some(draws) =
@@ -202,7 +218,7 @@ impl Run<'_> {
             Ok(Coverage {
                 found: Wide::ZERO,
                 missing: Wide::ZERO,
-                is_enough: size(&faulty.chart) > 8 * size(&explored.chart),
+                is_enough: faulty.chart.found.size() > 8 * explored.chart.found.size(),
             })
         };
         self.explore_plans(

@@ -46,7 +46,7 @@ pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
             ..reach
         };
         let progress = search.run(Some(reach.map_or(own, both))).map_err(|stop| stopped(stop, plan, &search))?;
-        Ok::<_, Error>((progress, search.size()))
+        Ok::<_, Error>((progress, search.found.size()))
     };
     // A search that goes on when it is given more room was held back by this survey, and not by the plan's reach.
     let extent = match (go(0.8)?, go(1.0)?) {

@@ -442,7 +442,10 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                     empty => empty.insert(evaluation.zeros(len)?),
                 };
                 evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
-                let is_constant = |place: usize| given.term.is_some() && given.constant[step.inputs[place]].is_some();
+                // What a step that is done again and again reads of the constants is worth keeping, or gathering.
+                let is_constant = |place: usize| {
+                    given.constant[step.output].is_none() && given.constant[step.inputs[place]].is_some()
+                };
                 let read =
                     |&other: &usize| if other == input { adjoint } else { evaluation.tensor(other, given, made) };
                 with_each(&step.inputs, read, |inputs| match (inputs, &rows) {

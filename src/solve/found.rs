@@ -7,6 +7,9 @@ use crate::plan::{Factors, Place, Plan, Role};
 use crate::report::{Diagnostic, counted};
 use crate::value::{Store, Value};
 
+/// A point's mass takes about as long to find as this many blocks.
+const BLOCKS_PER_POINT: usize = 4;
+
 #[derive(Default)]
 pub(crate) struct Found {
     /// This run's own layer of values.
@@ -18,6 +21,8 @@ pub(crate) struct Found {
     pub calls: Vec<(NonterminalId, Value)>,
     /// Each block's call and output keys.
     pub blocks: Vec<(u32, Value)>,
+    /// How many points of distributions without end were gone through, beyond the first few of each.
+    pub far_points: u64,
     /// The edges that were an error for some values.
     pub suspects: BTreeSet<Place>,
     /// Only if asked for: each edge that rejected all ways on, with the keys that its table was made for.
@@ -25,6 +30,11 @@ pub(crate) struct Found {
 }
 
 impl Found {
+    /// How much a search has done: its calls and blocks, and its draws, which need not lead to any.
+    pub fn size(&self) -> usize {
+        self.calls.len() + self.blocks.len() + BLOCKS_PER_POINT * self.far_points as usize
+    }
+
     pub fn nonterminal_of(&self, block: u32) -> NonterminalId {
         self.calls[self.blocks[block as usize].0 as usize].0
     }

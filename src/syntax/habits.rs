@@ -19,7 +19,7 @@ fn for_context(previous: &str, found: Token<'_>, wanted: &str) -> Option<&'stati
         ("`then`", _) => "a conditional is written `if … then … else …`",
         ("`in`", _) => "a `let` needs `in` before the expression that uses it: `let x = … in …`",
         ("`of`" | "`=>`", _) => "a `case` is written `case … of pattern => … | pattern => …`",
-        ("`<-`", _) => "an observation is written `observe value <- distribution`",
+        ("`<-`", _) => "write `observe value <- distribution`, or `condition(…)` to require that something is true",
         ("`=`", ":" | "{") => "a definition is written `fun name(x, y) = …;`",
         ("`;`", "fun" | "const" | "") => "each definition ends with `;`, and the program's own expression comes last",
         (_, "fun" | "const") => "definitions come first, each ending with `;`, and cannot be nested",
@@ -67,6 +67,7 @@ pub(super) fn for_foreign_word(word: &str) -> Option<&'static str> {
         "head" | "hd" => "write `car(…)`, or match on `x :: rest`",
         "tail" | "tl" => "write `cdr(…)`, or match on `x :: rest`",
         "assert" | "assume" | "require" => "write `condition(…)`",
+        "floor" | "int" => "`a // b` divides and rounds down",
         "categorical" | "choice" | "discrete" => "write `sample {A: 0.3, B: 0.7}` or `sample [0.3, 0.7]`",
         _ => return None,
     })

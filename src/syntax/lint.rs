@@ -16,6 +16,7 @@ pub(crate) struct Symbols {
 
 pub(crate) fn warnings(program: &Program, source: &Source, store: &Store) -> Vec<Diagnostic> {
     let mut found = unused(program, source);
+    found.extend(undrawn(program, source));
     for expr in &program.exprs {
         match &expr.kind {
             Kind::Case(_, arms) => found.extend(dead_arms(arms, source)),
@@ -58,6 +59,27 @@ fn unused(program: &Program, source: &Source) -> Vec<(Span, Diagnostic)> {
         (name, warning.help("start its name with `_` if that is meant"))
     };
     all.filter(|&(_, name, used)| !used && !source.slice(name).starts_with('_')).take(100).map(warn).collect()
+}
+
+/// `x = 3` is simply false if `x` is a distribution, so nothing else would show that a `sample` is missing.
+fn undrawn(program: &Program, source: &Source) -> Vec<(Span, Diagnostic)> {
+    let is_built_in = |id: ExprId| matches!(program[id].kind, Kind::Builtin(Op::Distribution(_), _));
+    let bindings =
+        program.exprs.iter().flat_map(|expr| if let Kind::Let(all, _) = &expr.kind { &all[..] } else { &[] });
+    let named: HashSet<_> = bindings
+        .filter(|(binder, value)| binder.pattern == Pattern::Bind && is_built_in(*value))
+        .flat_map(|(binder, _)| &binder.variables)
+        .collect();
+    let is_distribution =
+        |id: ExprId| is_built_in(id) || matches!(&program[id].kind, Kind::Variable(name) if named.contains(name));
+    let compared = program.exprs.iter().filter_map(|expr| match &expr.kind {
+        Kind::Builtin(Op::Equal | Op::NotEqual, sides) if !sides.iter().all(|&side| is_distribution(side)) => {
+            sides.iter().find(|&&side| is_distribution(side)).map(|&side| program[side].span)
+        }
+        _ => None,
+    });
+    let warn = |span| source.diagnostic(span, "this compares a distribution itself, not a value drawn from it");
+    compared.map(|span| (span, warn(span).help("to draw a value, write `sample` before the distribution"))).collect()
 }
 
 fn dead_arms(arms: &[(Binder, ExprId)], source: &Source) -> Vec<(Span, Diagnostic)> {

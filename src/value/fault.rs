@@ -25,11 +25,20 @@ pub(crate) enum Fault {
     Absent,
 }
 
+const DRAW_FIRST: &str = "to draw a value from it, write `sample` before it";
+
 impl Fault {
     pub fn describe(self, store: &Store, source: &Source, span: Span) -> Diagnostic {
         let show = |value| store.brief(value);
         let at = |message: String| source.diagnostic(span, message);
         match self {
+            Fault::Expected(op, what, got) if store.family(got).is_some() => {
+                at(format!("`{}` needs {what}, but got the distribution {}", op.name(), show(got))).help(DRAW_FIRST)
+            }
+            Fault::NotBoolean(got) if store.family(got).is_some() => {
+                at(format!("a condition must be true or false, but this is the distribution {}", show(got)))
+                    .help(DRAW_FIRST)
+            }
             Fault::Expected(op, what, got) => at(format!("`{}` needs {what}, but got {}", op.name(), show(got))),
             Fault::NotBoolean(got) => at(format!("a condition must be true or false, but this is {}", show(got))),
             Fault::MissingKey(table, key) => missing_key(store, table, key, at),
@@ -55,6 +64,10 @@ impl Fault {
                 match store.entries(value).and_then(|mut all| all.find(|&(_, entry)| !store.is_weight(entry))) {
                     Some((key, entry)) => at(format!("the weight of {} is {}", show(key), show(entry)))
                         .note("a weight is a number that is not negative"),
+                    None if value == Value::TRUE || value == Value::FALSE => {
+                        at(format!("{} is not a distribution", show(value)))
+                            .help("`flip(p)` draws a value; the distribution that it draws from is `bernoulli(p)`")
+                    }
                     None => at(format!("{} is not a distribution", show(value)))
                         .note("a distribution is a map or a list of weights, or a built-in such as `bernoulli(0.5)`"),
                 }

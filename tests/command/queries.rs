@@ -131,3 +131,34 @@ const TREE_WITH_LEAVES: &str = "
         inl a => if w != [] and car(w) = a then (Leaf(x, a), cdr(w)) else fail
       | inr (y, z) => let (l, w) = phrase(y, w) in let (r, w) = phrase(z, w) in (Node(x, l, r), w);
     let (tree, rest) = phrase(S, sentence) in (condition(rest = []); tree)";
+
+#[test]
+fn an_endless_draw_is_cut_even_if_its_points_lead_to_no_new_results() {
+    let two_of_three = 4.5 * (-3.0_f64).exp();
+    assert_near(json(&["run", "-"], "condition(sample poisson(3) = 2)")["total"].clone(), two_of_three);
+    assert_near(json(&["run", "-", "--total"], "sample geometric(0.5)")["total"].clone(), 1.0);
+    assert_near(json(&["best", "-"], "sample poisson(3)")["executions"][0]["weight"].clone(), two_of_three);
+}
+
+#[test]
+fn a_process_that_may_never_end_is_cut_too() {
+    let program = "fun family() = children(sample poisson(1.5));
+        fun children(n) = if n = 0 then unit else (family(); children(n - 1)); family()";
+    let extinction = (0..1000).fold(0.0_f64, |q, _| (1.5 * (q - 1.0)).exp());
+    assert_near(json(&["run", "-"], program)["total"].clone(), extinction);
+}
+
+#[test]
+fn only_weights_are_learnt() {
+    let folder = tempfile::tempdir().unwrap();
+    let fit = |uses: &str| {
+        let program = format!("const t = [0.25, 0.75]; let z = sample [0.5, 0.5] in {uses}");
+        sumprod(&["fit", "-", "--learn=t", "-o", folder.path().to_str().unwrap()], &program)
+    };
+    for misuse in ["observe 5 <- poisson(t[z])", "factor(exp(t[z]))", "factor(t[0] / t[1])", "factor(sqrt(t[z]))"] {
+        let refusal = String::from_utf8(fit(misuse).stderr).unwrap();
+        assert!(refusal.contains("not used as weights alone"), "{misuse}: {refusal}");
+        assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+    assert!(fit("factor(0.5 * t[z] * t[0] + t[1])").status.success());
+}

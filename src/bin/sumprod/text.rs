@@ -146,7 +146,8 @@ pub fn expectations(Expectations { counts, function, has_entries }: &Expectation
             .chain(rest(counts.calls.len(), ", with no larger count"));
         write_table(out, &rows.collect::<Vec<_>>())?;
     }
-    writeln!(out, "log total {:.6}", counts.log_total)
+    // Rounding must not make a total of one read as -0.000000.
+    writeln!(out, "log total {:.6}", if counts.log_total.abs() < 5e-7 { 0.0 } else { counts.log_total })
 }
 
 pub fn zero_lines(lines: &[usize]) -> String {
@@ -158,8 +159,10 @@ pub fn zero_lines(lines: &[usize]) -> String {
 pub fn learnt(learnt: &Learnt, out: &mut dyn Write) -> Result<()> {
     let (count, how) =
         (learnt.log_likelihoods.len(), if learnt.converged { "converged" } else { "stopped, not converged," });
-    let last =
-        learnt.log_likelihoods.last().map_or(String::new(), |last| format!(", at a log likelihood of {last:.6}"));
+    let last = learnt
+        .log_likelihoods
+        .last()
+        .map_or(String::new(), |last| format!("; the last began at a log likelihood of {last:.6}"));
     writeln!(out, "{how} after {count} iteration{}{last}", if count == 1 { "" } else { "s" })?;
     learnt.files.iter().try_for_each(|file| writeln!(out, "wrote {}", file.display()))
 }

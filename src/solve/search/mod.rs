@@ -122,7 +122,7 @@ impl<'a> Search<'a> {
         loop {
             let is_spent = allowance.is_some_and(|most| {
                 f64::from(self.deepest) > most.depth
-                    || self.size() as f64 > most.blocks
+                    || self.found.size() as f64 > most.blocks
                     || (self.terms.len() + self.waiters.len() + self.tails.len()) as f64 > most.terms
             });
             if is_spent || self.is_abandoned {
@@ -136,11 +136,6 @@ impl<'a> Search<'a> {
                 Some(Task::Draw(waiter, first)) => self.draw_more(waiter, first)?,
             }
         }
-    }
-
-    /// How many calls and blocks there are.
-    pub fn size(&self) -> usize {
-        self.found.calls.len() + self.found.blocks.len()
     }
 
     /// The chart so far. It takes `found`, which must be given back for the search to go on.

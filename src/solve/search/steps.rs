@@ -295,6 +295,7 @@ impl<'a> Search<'a> {
         let at = self.restore(waiter);
         if let Action::Each(site) = &self.step_at(at).action {
             let table = self.table(at, site, first)?;
+            self.found.far_points += first;
             self.branches.push(Branch { at, among: Among::Factors(table), left: 0..table.len });
         }
         self.exhaust_branches()
