@@ -13,8 +13,8 @@ use crate::plan::{Allowance, Plan, Style};
 use crate::replay::Replay;
 use crate::report::{Diagnostic, Error, Result};
 use crate::solve::{
-    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, ceiling, heaviest, lost, reachable, weigh,
-    weigh_to_explore,
+    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, heaviest, lost, lost_by_gains, reachable,
+    weigh, weigh_to_explore,
 };
 use crate::value::{Store, Value};
 use crate::weight::{Best, Precision, Semiring};
@@ -91,21 +91,16 @@ impl Run<'_> {
                 weigh(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
             let (found, finite): (Wide, Wide) =
                 (results.iter().copied().sum(), results.iter().copied().filter(|w| !w.is_infinite()).sum());
-            let (missing, tolerance) = match self.prepared.numbers.all.is_empty() {
-                true => match self.lost::<Wide>(explored, &weights)? {
-                    missing if missing <= finite * self.tolerance.into() => (missing, self.tolerance),
-                    loose => {
-                        let headroom = self.headroom(explored, &results, &weights)?;
-                        (if headroom < loose { headroom } else { loose }, self.tolerance)
-                    }
-                },
+            let (weights, tolerance) = match self.prepared.numbers.all.is_empty() {
+                true => (weights, self.tolerance),
                 // A raised weight times the derivative that is missing is at most the raised weight that is missing.
                 false => {
                     let raised =
                         weigh_to_explore(&explored.planned.compiled, &explored.chart, self.watch, &mut AllWeights)?.1;
-                    (self.lost::<Wide>(explored, &raised)?, self.tolerance * 1e3 * Store::LEAST_TO_EXPLORE)
+                    (raised, self.tolerance * 1e3 * Store::LEAST_TO_EXPLORE)
                 }
             };
+            let missing = self.lost_in_sum(explored, &weights, finite * tolerance.into())?;
             let plan = explored.planned.plan();
             let is_moot = found.is_infinite() && plan.nonterminals[plan.fgg.start.index()].has_one_result();
             Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * tolerance.into() })
@@ -128,17 +123,15 @@ impl Run<'_> {
         )
     }
 
-    /// How far the total can be above the sum of `results`.
-    fn headroom(&self, explored: &Explored, results: &[Wide], weights: &[Wide]) -> Result<Wide, Halt> {
-        let effort = Effort { precision: Precision::DOUBLE, watch: self.watch };
-        let most = ceiling(explored.planned.plan(), &explored.chart, |source| weights[source as usize], effort)?;
-        if most.is_infinite() {
-            return Ok(most);
+    /// The second bound takes longer, so it is tried only if the first is above `enough`.
+    fn lost_in_sum(&self, explored: &Explored, weights: &[Wide], enough: Wide) -> Result<Wide, Halt> {
+        let coarse = self.lost::<Wide>(explored, weights)?;
+        if coarse <= enough {
+            return Ok(coarse);
         }
-        // The results can be as far too high as their upper bounds are above them.
-        let found: Wide = results.iter().copied().sum();
-        let raised: Wide = explored.chart.roots.iter().map(|&root| weights[root as usize]).sum();
-        Ok((most - found).abs() + (raised - found).abs() + most * (results.len() as f64 * f64::EPSILON).into())
+        let effort = Effort { precision: Precision::DOUBLE, watch: self.watch };
+        let fine = lost_by_gains(explored.planned.plan(), &explored.chart, |source| weights[source as usize], effort)?;
+        Ok(if fine < coarse { fine } else { coarse })
     }
 
     pub(super) fn explore_until(&self, measure: &mut Measure<'_>) -> Result<Explored> {

@@ -36,59 +36,69 @@ pub(crate) fn lost<S: Solve + From<Wide>>(
             Awaited::Release(block) => equations.add(calls + call, weight_of(block).into(), []),
         }
     }
-    match cycle::solve(&equations.finish(), 0.0, effort) {
-        Ok(solution) if solution.errors[0] < (MARGIN - 1.0) / 2.0 => Ok(solution.values[0].upper() * MARGIN.into()),
-        Ok(_) | Err(Halt::Imprecise) => Ok(Wide::INFINITY),
-        Err(other) => Err(other),
-    }
+    bound_first(equations, effort)
 }
 
-/// An upper bound on the whole total, for where [`lost`] is too coarse.
+/// Another bound on the sum that is left out, for where [`lost`] is too coarse.
 ///
-/// That bound counts all that follows a call at its mass, and so never shrinks for a process that may go on for ever.
-/// But if a call can have only one result, what follows it has been explored. So what it is missing is added to that
-/// block, and the chart's own equations, which are monotone, carry it on.
-pub(crate) fn ceiling(
+/// That one counts all that follows a call at its mass, and so never shrinks for a process that may go on for ever.
+/// But if a call can have only one result, what follows it has been explored. So what it is missing is a gain to that
+/// block, which the chart's own terms carry on.
+pub(crate) fn lost_by_gains(
     plan: &crate::plan::Plan,
     chart: &super::Chart,
     weight_of: impl Fn(u32) -> Wide,
     effort: cycle::Effort<'_>,
 ) -> Result<Wide, Halt> {
-    let (found, blocks) = (&chart.found, chart.block_count() as u32);
-    // For each call, the unknown that takes what it is missing: its one block, or else one that its callers wait for.
-    let mut sinks: Vec<u32> = (blocks..blocks + found.calls.len() as u32).collect();
+    let (found, blocks, calls) = (&chart.found, chart.block_count() as u32, chart.found.calls.len() as u32);
+    // The unknowns: the total's gain; each block's gain, and its weight with that; and two for each call, as in `lost`.
+    let (gain, whole) = (|block: u32| 1 + block, |block: u32| 1 + blocks + block);
+    let (own, handed_on) = (|call: u32| 1 + 2 * blocks + call, |call: u32| 1 + 2 * blocks + calls + call);
     let has_one_result =
         |id: NonterminalId| plan.nonterminals[id.index()].has_one_result() && plan.fgg[id].meaning != Meaning::Loop;
+    let mut sinks: Vec<u32> = (0..calls).map(own).collect();
     for block in (0..blocks).filter(|&block| has_one_result(found.nonterminal_of(block))) {
-        sinks[found.blocks[block as usize].0 as usize] = block;
+        sinks[found.blocks[block as usize].0 as usize] = gain(block);
     }
-    let (Some(masses), true) = (&plan.masses, sinks.iter().skip(1).any(|&sink| sink < blocks)) else {
+    let (Some(masses), true) = (&plan.masses, sinks.iter().skip(1).any(|&sink| sink < own(0))) else {
         return Ok(Wide::INFINITY);
     };
-    let (own, handed_on) = (|call: u32| blocks + call, |call: u32| blocks + sinks.len() as u32 + call);
-    let mut equations = Equations::<Wide>::new(1 + handed_on(sinks.len() as u32) as usize);
-    let mut add = |equation: u32, weight: Wide, term: Option<Term>, awaited: Option<u32>| {
-        let operands = || term.into_iter().flat_map(|term| chart.operands(term));
-        let known = operands().filter(|&source| source >= blocks).fold(weight, |all, source| all * weight_of(source));
-        equations.add(equation, known, operands().filter(|&source| source < blocks).chain(awaited));
+    let mut equations = Equations::<Wide>::new(handed_on(calls) as usize);
+    let split = |term: Term| {
+        let factors = chart.operands(term).filter(|&source| source >= blocks);
+        let inner: Vec<u32> = chart.operands(term).filter(|&source| source < blocks).collect();
+        (factors.fold(Wide::ONE, |product, source| product * weight_of(source)), inner)
     };
-    (0..blocks).for_each(|block| chart.terms(block).for_each(|term| add(block, Wide::ONE, Some(term), None)));
-    (0..sinks.len() as u32).for_each(|call| add(handed_on(call), Wide::ONE, None, Some(own(call))));
-    for &Pending { call, so_far, ref awaited } in &chart.pending {
-        let (sink, term) = (sinks[call as usize], so_far.map(|(term, _)| term));
-        let rest = so_far.map_or(Wide::ONE, |(term, edge)| masses.rest[term.rule.index()][edge]);
-        match *awaited {
-            Awaited::Call(callee) => add(sink, rest, term, Some(handed_on(callee))),
-            Awaited::Weight(weight) => add(sink, rest * weight, term, None),
-            Awaited::Release(block) => add(handed_on(call), Wide::ONE, None, Some(block)),
+    for block in 0..blocks {
+        equations.add(whole(block), weight_of(block), []);
+        equations.add(whole(block), Wide::ONE, [gain(block)]);
+        for (mut before, inner) in chart.terms(block).map(split) {
+            // A product's gain, by the first of its blocks that gains, so that nothing is subtracted.
+            for (at, &first) in inner.iter().enumerate() {
+                equations.add(gain(block), before, inner[at + 1..].iter().copied().map(whole).chain([gain(first)]));
+                before = before * weight_of(first);
+            }
         }
     }
-    let total = handed_on(sinks.len() as u32);
-    chart.roots.iter().chain([&own(0)]).for_each(|&part| add(total, Wide::ONE, None, Some(part)));
-    let most_operands = plan.rules.iter().map(|rule| rule.operands.len()).max().unwrap_or(0);
-    match cycle::solve(&equations.finish(), most_operands as f64 * cycle::ROUNDING, effort) {
-        Ok(solution) => Ok(solution.values[total as usize] * (1.0 + solution.errors[total as usize]).into()),
-        Err(Halt::Imprecise) => Ok(Wide::INFINITY),
+    (0..calls).for_each(|call| equations.add(handed_on(call), Wide::ONE, [own(call)]));
+    for &Pending { call, so_far, ref awaited } in &chart.pending {
+        let (known, inner) = so_far.map_or((Wide::ONE, Vec::new()), |(term, _)| split(term));
+        let around = so_far.map_or(known, |(term, edge)| known * masses.rest[term.rule.index()][edge]);
+        let (sink, inner) = (sinks[call as usize], inner.into_iter().map(whole));
+        match *awaited {
+            Awaited::Call(callee) => equations.add(sink, around, inner.chain([handed_on(callee)])),
+            Awaited::Weight(weight) => equations.add(sink, around * weight, inner),
+            Awaited::Release(block) => equations.add(handed_on(call), Wide::ONE, [whole(block)]),
+        }
+    }
+    chart.roots.iter().copied().map(gain).chain([own(0)]).for_each(|part| equations.add(0, Wide::ONE, [part]));
+    bound_first(equations, effort)
+}
+
+fn bound_first<S: Solve>(equations: Equations<S>, effort: cycle::Effort<'_>) -> Result<Wide, Halt> {
+    match cycle::solve(&equations.finish(), 0.0, effort) {
+        Ok(solution) if solution.errors[0] < (MARGIN - 1.0) / 2.0 => Ok(solution.values[0].upper() * MARGIN.into()),
+        Ok(_) | Err(Halt::Imprecise) => Ok(Wide::INFINITY),
         Err(other) => Err(other),
     }
 }

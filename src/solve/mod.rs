@@ -23,7 +23,7 @@ pub(crate) use backward::{Adjoints, backward};
 pub(crate) use chart::Chart;
 pub(crate) use evaluate::{Evaluation, Keep};
 pub(crate) use found::Found;
-pub(crate) use lost::{ceiling, lost};
+pub(crate) use lost::{lost, lost_by_gains};
 pub(crate) use search::{Progress, Search};
 pub(crate) use walk::{Choice, Walker};
 pub(crate) use weigh::{Compiled, Weighed, enclose, heaviest, reachable, weigh, weigh_to_explore};

@@ -144,7 +144,7 @@ pub enum Command {
 pub struct Shared {
     /// A program (.sp), a grammar (.json), or - for standard input
     pub model: PathBuf,
-    /// Bind an input to a file (.json, .txt, .csv, .tsv, .pcfg); without NAME, bind each key of a JSON object
+    /// Bind an input to a file (.json, .jsonl, .txt, .csv, .tsv, .pcfg); without NAME, bind each key of a JSON object
     #[arg(long, value_name = "[NAME=]FILE", help_heading = "Data")]
     pub data: Vec<String>,
     /// Bind an input to a constant expression
