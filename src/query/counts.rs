@@ -84,24 +84,18 @@ impl ChainRule<'_> {
         while let (None, Some(origin)) = (self.non_weight, self.store.origin(number)) {
             match origin {
                 Origin::Input(index) => self.non_weight = Some(index as usize),
-                Origin::Along(from, _) | Origin::Derived(_, _, from) => number = from,
+                Origin::Along(from, ..) | Origin::Derived(_, _, from) => number = from,
             }
         }
-    }
-
-    /// Whether `number` grows with `root` as a constant times a whole power of it does.
-    fn is_power(&self, number: Value, root: Value, slope: Wide) -> bool {
-        let degree = (slope * self.store.nearest(root) / self.store.nearest(number)).to_f64();
-        self.store.nearest(root).is_zero() || (degree > 0.5 && (degree - degree.round()).abs() < 1e-9)
     }
 
     /// A number is interned after those that it is computed from, so the latest has all its derivative.
     fn finish(&mut self) {
         while let Some((number, derivative)) = self.derived.pop_last() {
             match self.store.origin(number) {
-                Some(Origin::Along(root, slope)) => {
+                Some(Origin::Along(root, slope, is_polynomial)) => {
                     self.add(root, derivative * Wide::from_bits(slope));
-                    if !self.is_power(number, root, Wide::from_bits(slope)) {
+                    if !is_polynomial {
                         self.mark_non_weight(root);
                     }
                 }

@@ -66,7 +66,7 @@ impl Store {
     fn derived(&mut self, plain: Value, op: Op, left: Value, right: Value) -> Value {
         let partials = self.partials(op, left, right);
         let along = |number: Value, partial: Wide| match self.origin(number)? {
-            Origin::Along(root, slope) => Some((root, partial * Wide::from_bits(slope))),
+            Origin::Along(root, slope, _) => Some((root, partial * Wide::from_bits(slope))),
             _ => Some((number, partial)),
         };
         match (along(left, partials.0), along(right, partials.1)) {
@@ -75,10 +75,27 @@ impl Store {
             }
             (first, second) => match first.into_iter().chain(second).reduce(|a, b| (a.0, a.1 + b.1)) {
                 Some((root, slope)) if slope == Wide::ONE && plain == self.untracked(root) => root,
-                Some((root, slope)) if !slope.is_zero() => self.tracked(plain, Origin::Along(root, slope.to_bits())),
+                Some((root, slope)) if !slope.is_zero() => {
+                    self.tracked(plain, Origin::Along(root, slope.to_bits(), self.keeps_polynomial(op, left, right)))
+                }
                 _ => plain,
             },
         }
+    }
+
+    fn keeps_polynomial(&self, op: Op, left: Value, right: Value) -> bool {
+        let is_polynomial = |number: Value| match self.origin(number) {
+            Some(Origin::Along(.., is_polynomial)) => is_polynomial,
+            Some(_) => true,
+            None => self.as_f64(number) >= Some(0.0),
+        };
+        let is_closed = match op {
+            Op::Add | Op::Multiply => true,
+            Op::Divide => self.origin(right).is_none(),
+            Op::Pow => self.origin(right).is_none() && self.as_int(right).is_some(),
+            _ => false,
+        };
+        is_closed && is_polynomial(left) && is_polynomial(right)
     }
 
     /// The number `double`, which weighs the true result of the operation.

@@ -32,7 +32,8 @@ pub(crate) enum Origin {
     /// The number with this index among those of the inputs.
     Input(u32),
     /// A function of one other tracked number alone, with the bits of its derivative in that.
-    Along(Value, [u64; 2]),
+    /// The flag tells whether it is a polynomial in that number, with no negative coefficient.
+    Along(Value, [u64; 2], bool),
     /// An operation on numbers; a unary one has its argument twice.
     Derived(Op, Value, Value),
 }

@@ -160,5 +160,5 @@ fn only_weights_are_learnt() {
         assert!(refusal.contains("not used as weights alone"), "{misuse}: {refusal}");
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
     }
-    assert!(fit("factor(0.5 * t[z] * t[0] + t[1])").status.success());
+    assert!(fit("factor(0.5 * t[z] * t[0] + t[1] / 2 + 1)").status.success());
 }

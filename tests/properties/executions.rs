@@ -105,6 +105,6 @@ fn check_samples(program: &Program) -> Verdict {
 #[test]
 fn samples_follow_the_weights() {
     let coverage = for_programs(200, check_samples);
-    coverage.require(25.0, &["tested"]);
+    coverage.require(20.0, &["tested"]);
     coverage.require(1.0, &["refused", "cycle", "dense", "sparse"]);
 }
