@@ -1,12 +1,14 @@
 """Scoring and learning on a Dask cluster.
 
 The model and the shards are results of tasks, not scattered data. The scheduler keeps a task, so it can make them again
-when a worker dies; and a worker keeps a result, so it fetches and compiles the model once.
+when a worker dies. A worker keeps the models of its last two jobs, so it compiles each once.
 """
 
+import functools
 import pickle
 import threading
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -35,14 +37,14 @@ Learning = tuple[_native.Fitting, Callable[[], tuple[float, list[int], bool]]]
 class _Parcel:
     """A pickled model, compiled at most once in each process."""
 
-    def __init__(self, pickled: bytes) -> None:
-        self._pickled = pickled
+    def __init__(self, job: str, pickled: bytes) -> None:
+        self._job, self._pickled = job, pickled
         self._lock = threading.RLock()
         self._model: _native.Model | None = None
         self._fitting: tuple[int, _native.Fitting] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Parcel, (self._pickled,)
+        return _kept_parcel, (self._job, self._pickled)
 
     def __sizeof__(self) -> int:
         return len(self._pickled)
@@ -61,6 +63,12 @@ class _Parcel:
                 fitting.set_weights(weights)
                 self._fitting = iteration, fitting
             return self._fitting[1]
+
+
+@functools.lru_cache(maxsize=2)
+def _kept_parcel(job: str, pickled: bytes) -> _Parcel:
+    """Dask drops a worker's copy of a result while no task waits for it, as between iterations."""
+    return _Parcel(job, pickled)
 
 
 class _Shard:
@@ -115,7 +123,7 @@ class _Job:
         self.options = _options.of_library(options)
         count = min(len(rows), max(_LEAST_SHARDS, _SHARDS_PER_THREAD * sum(self._client.nthreads().values())))
         starts = [len(rows) * index // count for index in range(count)]
-        self.parcel = self.submit(_Parcel, pickled_model)
+        self.parcel = self.submit(_kept_parcel, uuid.uuid4().hex, pickled_model)
         self.shards = [
             self.submit(_Shard, start, pickle.dumps(rows[start:end]))
             for start, end in zip(starts, [*starts[1:], len(rows)], strict=True)
@@ -157,7 +165,7 @@ def fitting(
 ) -> Iterator[Learning]:
     pickled = pickle.dumps(model)
     # The order of the weights depends on how a model was bound, so this one is built as the workers' are.
-    tables = _Parcel(pickled).model().fit(learn, options.get("smoothing", 0.0))
+    tables = _Parcel("local", pickled).model().fit(learn, options.get("smoothing", 0.0))
     iteration = 0
 
     def step() -> tuple[float, list[int], bool]:

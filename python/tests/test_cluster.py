@@ -87,7 +87,7 @@ def test_a_worker_may_die_in_mid_iteration(client, tmp_path):
 
         def transition(self, key, start, finish, **_):
             if (start, finish) == ("executing", "memory") and "count_shard" in key:
-                parcel = next(value for name, value in self.worker.data.items() if "Parcel" in name)
+                parcel = next(value for name, value in self.worker.data.items() if "parcel" in name)
                 if parcel._fitting[0] == 2 and not os.path.exists(marker):
                     with open(marker, "x") as file:
                         file.write(str(os.getpid()))

@@ -37,7 +37,7 @@ def echo(value):
     ],
 )
 def test_python_values_are_those_of_the_language(value, text):
-    assert Model(f"x = {text}").run(x=value) == {True: 1}
+    assert Model(f"[x] = [{text}]").run(x=value) == {True: 1}
     result = Model(text).run()
     assert [(returned, type(returned)) for returned in result] == [(value, type(value))]
     assert result[value] == 1
