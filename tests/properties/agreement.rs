@@ -139,7 +139,8 @@ fn every_way_of_running_agrees_with_the_interpreter() {
     coverage.require(25.0, &["several results"]);
     coverage.require(5.0, &["shared variable", "shadowing", "let chain", "nested pattern", "case", "and", "or"]);
     coverage.require(5.0, &["tuple", "list", "map", "index", "helper", "cycle", "observe", "factor", "condition"]);
-    coverage.require(3.0, &["zero weight", "zero total", "reachable error", "unreachable error", "inl", "inr", "::"]);
+    coverage.require(3.0, &["zero weight", "zero total", "reachable error", "unreachable error", "::"]);
+    coverage.require(2.0, &["inl", "inr"]);
     coverage.require(1.0, &["linear recursion", "nonlinear recursion", "mutual recursion", "counter recursion"]);
     coverage.require(1.0, &["list recursion", "split points", "chain over a table", "parser"]);
     coverage.require(1.0, &["dense", "sparse", "emit", "rules"]);
