@@ -12,8 +12,11 @@ fn options() -> Options {
 
 /// Compiles and runs a model, and prints whatever comes of it.
 pub fn model(name: &str, bytes: &[u8]) {
-    let answer = Model::from_bytes(name, bytes).and_then(|model| model.check(&[]).and_then(|_| model.run(&Data::new(), &options())));
-    std::hint::black_box(answer.map_or_else(|error| error.to_string(), |answer| format!("{:.50}", answer.total.weight)));
+    let answer = Model::from_bytes(name, bytes)
+        .and_then(|model| model.check(&[]).and_then(|_| model.run(&Data::new(), &options())));
+    std::hint::black_box(
+        answer.map_or_else(|error| error.to_string(), |answer| format!("{:.50}", answer.total.weight)),
+    );
 }
 
 /// Reads a data file of the format that `extension` names.
@@ -25,6 +28,8 @@ pub fn data(extension: &str, bytes: &[u8]) {
         let path = folder.path().join("data").with_extension(extension);
         std::fs::write(&path, bytes).unwrap();
         let warnings = Data::new().file("x", &path).and_then(|data| model.bind(&data)?.check(&[]));
-        std::hint::black_box(warnings.map_or_else(|error| error.to_string(), |all| all.iter().map(ToString::to_string).collect()));
+        std::hint::black_box(
+            warnings.map_or_else(|error| error.to_string(), |all| all.iter().map(ToString::to_string).collect()),
+        );
     });
 }
