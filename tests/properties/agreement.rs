@@ -7,6 +7,7 @@ use sumprod::{Answer, Data, ErrorKind, Estimate, Model, Options, Status};
 
 use crate::cases::{Failure, Verdict, answered, encloses, ensure, for_programs, is_close, options};
 use crate::generate;
+use crate::gradients::log_total;
 use crate::language::{Expr, Head, Interpreter, Meaning, Program, Stop, Value};
 
 /// How far the interpreter's own doubles are trusted.
@@ -115,21 +116,22 @@ fn check(program: &Program) -> Verdict {
     Ok(features.into_iter().chain(more.into_iter().filter(|one| one.1).map(|one| one.0)).collect())
 }
 
-// Two seeds square an argument without end, which the interpreter's doubles take for a cycle at zero.
-/// Here the bound on what is missing stalls, and the time limit is reached.
-const TOO_SLOW: u64 = 114;
-/// Here the answer is rightly `truncated`.
-const TRUNCATED: u64 = 449;
+/// These square an argument without end, which the interpreter's doubles take for a cycle at zero.
+const ENDLESS_SEEDS: [u64; 2] = [114, 449];
 
 #[test]
-#[ignore = "it reaches the time limit"]
 fn a_search_through_vanishing_weights_is_cut() {
-    assert!(check(&generate::program(TOO_SLOW)).is_ok());
+    for program in ENDLESS_SEEDS.map(generate::program) {
+        let expected = log_total(Interpreter::new(&program)).unwrap().exp();
+        let answer = program.model().unwrap().run(&Data::new(), &options()).unwrap();
+        assert_eq!(answer.status, Status::Truncated);
+        assert!(is_close(answer.total.weight.to_f64(), expected), "{answer:?} is not {expected}");
+    }
 }
 
 #[test]
 fn every_way_of_running_agrees_with_the_interpreter() {
-    let endless = [TOO_SLOW, TRUNCATED].map(|seed| generate::program(seed).with_inputs_shown());
+    let endless = ENDLESS_SEEDS.map(|seed| generate::program(seed).with_inputs_shown());
     let coverage =
         for_programs(
             600,

@@ -14,6 +14,9 @@ use crate::value::Value;
 
 /// How many points of a distribution without end are drawn at first. Each later window doubles the count.
 const FIRST_WINDOW: u64 = 16;
+/// The least log weight that one factor counts for in the order of a search. A call keeps the priority of the way that
+/// it was expanded by, so a vanishingly light way would starve its callees even after a heavy way is found.
+const LIGHTEST_STEP: f64 = -1000.0;
 
 /// A step with ways to go on that have not been taken yet. Registers are written once, so none needs restoring.
 pub(super) struct Branch {
@@ -103,6 +106,7 @@ impl<'a> Search<'a> {
                 .map(|&slot| search.found.store.weight_to_explore(slot))
                 .sum::<Wide>()
                 .ln()
+                .max(LIGHTEST_STEP)
         })
     }
 
