@@ -1,6 +1,7 @@
 //! What a piece of work may use, and the watch that is kept on it.
 
 use std::cell::Cell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -21,6 +22,15 @@ pub(crate) struct Limits {
     pub max_memory: Option<usize>,
     pub threads: Option<usize>,
     pub interrupt: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+}
+
+thread_local! {
+    static IS_ONE_OF_SEVERAL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Keeps this thread from starting any of its own.
+pub(crate) fn mark_as_worker() {
+    IS_ONE_OF_SEVERAL.set(true);
 }
 
 fn memory_in_use() -> usize {
@@ -58,7 +68,11 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// One, on a thread that shares out work with others already.
     pub fn thread_count(&self) -> usize {
+        if IS_ONE_OF_SEVERAL.get() {
+            return 1;
+        }
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
@@ -67,7 +81,7 @@ impl Limits {
     }
 
     pub fn watch(&self) -> Watch<'_> {
-        Watch { limits: self, work: Cell::new(0), looks: Cell::new(0) }
+        Watch { limits: self, work: AtomicUsize::new(0), looks: AtomicUsize::new(0) }
     }
 }
 
@@ -79,19 +93,24 @@ pub(crate) enum Stop {
     Interrupted,
 }
 
-/// One thread's view of the limits.
+/// One question's view of the limits. Threads that share it may lose each other's ticks, which only delays a look.
 pub(crate) struct Watch<'a> {
     limits: &'a Limits,
-    work: Cell<usize>,
-    looks: Cell<usize>,
+    work: AtomicUsize,
+    looks: AtomicUsize,
 }
 
 impl Watch<'_> {
+    pub fn thread_count(&self) -> usize {
+        self.limits.thread_count()
+    }
+
     /// Accounts for about `nanoseconds` of work, and now and then checks the limits.
     #[inline]
     pub fn tick(&self, nanoseconds: usize) -> Result<(), Stop> {
-        self.work.set(self.work.get().saturating_add(nanoseconds));
-        if self.work.get() < WORK_BETWEEN_LOOKS { Ok(()) } else { self.look(0) }
+        let work = self.work.load(Relaxed).saturating_add(nanoseconds);
+        self.work.store(work, Relaxed);
+        if work < WORK_BETWEEN_LOOKS { Ok(()) } else { self.look(0) }
     }
 
     /// Refuses before an allocation that would pass the limit.
@@ -102,7 +121,7 @@ impl Watch<'_> {
 
     #[cold]
     pub fn look(&self, extra_bytes: usize) -> Result<(), Stop> {
-        self.work.set(0);
+        self.work.store(0, Relaxed);
         let limits = self.limits;
         if let Some(timeout) = limits.timeout.filter(|&timeout| limits.started.elapsed() > timeout) {
             return Err(Stop::Time(timeout));
@@ -110,8 +129,8 @@ impl Watch<'_> {
         if limits.interrupt.as_ref().is_some_and(|wanted| wanted()) {
             return Err(Stop::Interrupted);
         }
-        self.looks.set(self.looks.get().wrapping_add(1));
-        if extra_bytes == 0 && !self.looks.get().is_multiple_of(LOOKS_BETWEEN_MEASURES) {
+        let looks = self.looks.fetch_add(1, Relaxed).wrapping_add(1);
+        if extra_bytes == 0 && !looks.is_multiple_of(LOOKS_BETWEEN_MEASURES) {
             return Ok(());
         }
         let wanted = memory_in_use().saturating_sub(limits.memory_at_start).saturating_add(extra_bytes);

@@ -95,6 +95,7 @@ impl Corpus {
             };
             for deliver in std::iter::repeat_n(deliver, threads) {
                 scope.spawn(move || {
+                    crate::limits::mark_as_worker();
                     while let Some((index, (line, data))) = take() {
                         // A panic must reach the caller, who would otherwise wait for this line for ever.
                         let _ = deliver.send((

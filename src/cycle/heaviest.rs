@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Effort, Halt, Solve, System};
+use super::{Effort, Halt, Iteration, Solve, System};
 use crate::number::Wide;
 use crate::weight::{Best, Semiring};
 
@@ -11,6 +11,8 @@ use crate::weight::{Best, Semiring};
 const TOLL: f64 = 1.0 - 1e-14;
 
 impl Solve for Best {
+    const ITERATION: Option<Iteration<Best>> = Some(Iteration { weight: Best, toll: Some(TOLL) });
+
     fn irreducible(system: &System<Best>, _: f64, effort: Effort<'_>) -> Result<(Vec<Best>, f64), Halt> {
         let (form, n) = (&system.form, system.len());
         let (uses, mut x, mut depth) = (form.by_factor(), vec![Best::zero(); n], vec![0; n]);

@@ -2,6 +2,7 @@
 
 mod exact;
 mod heaviest;
+mod iterate;
 mod lu;
 mod newton;
 mod plain;
@@ -9,6 +10,8 @@ mod proven;
 mod reduce;
 mod system;
 
+use iterate::Iteration;
+pub(crate) use iterate::iterate;
 pub(crate) use reduce::solve;
 pub(crate) use system::{Equations, System};
 
@@ -48,6 +51,9 @@ pub(crate) struct Effort<'a> {
 }
 
 pub(crate) trait Solve: Semiring {
+    /// `None` where bounds must be proven, which takes the equations.
+    const ITERATION: Option<Iteration<Self>> = None;
+
     /// Solves a system in which every unknown depends on every other and none is zero.
     ///
     /// Given the relative error of the coefficients, it returns that of the solution, where the semiring does not

@@ -2,7 +2,7 @@
 
 use super::lu::Pattern;
 use super::newton::{Newton, Outcome, lightened};
-use super::{Effort, Halt, Solve, System};
+use super::{Effort, Halt, Iteration, Solve, System};
 use crate::limits::Stop;
 use crate::number::{Real, Wide};
 
@@ -22,6 +22,8 @@ pub(super) fn fits_a_double(x: Wide) -> bool {
 }
 
 impl Solve for Wide {
+    const ITERATION: Option<Iteration<Wide>> = Some(Iteration { weight: std::convert::identity, toll: None });
+
     fn irreducible(system: &System<Wide>, error: f64, effort: Effort<'_>) -> Result<(Vec<Wide>, f64), Halt> {
         let pattern = Pattern::new(&system.form, size_of::<f64>(), effort.watch)?;
         let narrow = system.convert(|&coefficient| fits_a_double(coefficient).then(|| coefficient.to_f64()));

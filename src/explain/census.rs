@@ -6,7 +6,7 @@ use crate::graph::{Graph, visit_components};
 use crate::limits::{Stop, Watch};
 use crate::plan::{Plan, Role};
 use crate::query::{Extent, Survey};
-use crate::solve::Chart;
+use crate::solve::{Chart, Keys};
 use crate::value::{Store, Value};
 
 /// How many values of an argument are shown.
@@ -99,10 +99,10 @@ impl Graph for Counter<'_> {
     }
 }
 
-fn note_keys(seen: &mut [Seen], keys: Value, store: &Store) {
+fn note_keys(seen: &mut [Seen], keys: Keys, store: &Store) {
     let count = seen.len();
     for (index, seen) in seen.iter_mut().enumerate() {
-        let value = store.part(keys, index, count);
+        let value = keys.get(store, index, count);
         if seen.all.insert(value) && seen.first.len() < EXAMPLES {
             seen.first.push(value);
         }

@@ -41,7 +41,7 @@ fn operations(rule: &RulePlan, count: RuleCount) -> f64 {
     };
     let cost = |steps: &[Step]| steps.iter().map(|step| step.cost).sum::<f64>();
     cost(schedule.constant_steps())
-        + count.terms as f64 * cost(schedule.term_steps())
+        + count.terms as f64 * schedule.term_cost
         + count.blocks as f64 * cost(schedule.block_steps())
 }
 

@@ -21,7 +21,7 @@ pub(crate) struct Env<'a> {
 }
 
 impl Expr {
-    #[inline]
+    #[inline(always)]
     pub fn evaluate(&self, store: &mut Store, env: Env<'_>) -> Result<Value, Fault> {
         match self {
             Expr::Node(node) => Some(env.nodes[node.index()]).filter(|&v| v != Value::ABSENT).ok_or(Fault::Absent),
@@ -41,8 +41,8 @@ impl Expr {
                 op.apply(store, &[value])
             }
             [left, right] => {
-                let values = [left.evaluate(store, env)?, right.evaluate(store, env)?];
-                op.apply(store, &values)
+                let (left, right) = (left.evaluate(store, env)?, right.evaluate(store, env)?);
+                op.on_small_integers(left, right).map_or_else(|| op.apply(store, &[left, right]), Ok)
             }
             _ => {
                 let values: SmallVec<[Value; 4]> =

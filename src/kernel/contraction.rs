@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 
 use smallvec::SmallVec;
 
-use super::dense::Shape;
+use super::shape::{Shape, as_dot_rows, as_outer_product};
 
 /// One number for each tensor of a contraction: the inputs, then the output.
 pub(crate) type Strides = SmallVec<[usize; 4]>;
@@ -92,20 +92,20 @@ impl Contraction {
 
     #[inline]
     pub fn is_outer_product(&self) -> bool {
-        super::dense::as_outer_product(self).is_some()
+        as_outer_product(self).is_some()
     }
 
-    /// If this is the dot product of input `vector` with each row of the other: the contraction that turns that matrix
-    /// round, and the one that then does the same by adding up rows, which needs no sums across a vector.
-    pub fn with_turned_matrix(&self, vector: usize) -> Option<(Contraction, Contraction)> {
-        let (width, depth) = super::dense::as_dot_rows(self, vector)?;
+    /// If this is the dot product of input `vector` with each row of the other: the length of a row, and the
+    /// contraction that does the same by adding up the rows of the matrix turned round, with no sums across a vector.
+    pub fn with_turned_matrix(&self, vector: usize) -> Option<(usize, Contraction)> {
+        let (width, depth) = as_dot_rows(self, vector)?;
         let axis = |len, strides: &[usize]| Axis { len, strides: strides.into() };
         let in_order = |of_vector, of_matrix, of_output| {
             if vector == 0 { [of_vector, of_matrix, of_output] } else { [of_matrix, of_vector, of_output] }
         };
-        let turning = Contraction::new(1, vec![axis(depth, &[1, width]), axis(width, &[depth, 1])], width * depth);
+
         Some((
-            turning,
+            depth,
             Contraction::new(
                 2,
                 vec![axis(depth, &in_order(1, width, 0)), axis(width, &in_order(0, 1, 1))],
@@ -114,7 +114,18 @@ impl Contraction {
         ))
     }
 
+    /// Whether it walks the rows of a sparse factor, reading one entry of each of two other inputs for each row.
+    pub fn is_walk_over_pairs(&self, rows: &RowIndex) -> bool {
+        self.places.len() == 4 && super::sparse::gate_of(self, rows).is_some()
+    }
+
+    /// How many products are added to one entry for each row.
+    pub(super) fn points_per_entry(&self) -> usize {
+        self.loops.iter().filter(|axis| axis.strides.last() == Some(&0)).map(|axis| axis.len).product()
+    }
+
     /// How many products are added.
+    #[inline]
     pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
         self.points_per_row * rows.map_or(1, RowIndex::len)
     }
@@ -134,6 +145,26 @@ impl Contraction {
             self.start_row(rows, row, &mut at);
             walk(&self.loops, &mut at, &mut visit);
         }
+    }
+
+    /// Where the products that are added to one entry start, and the axis that they lie along, if that is all there is
+    /// to it: the other loops run once over the output, in its order.
+    #[inline]
+    pub fn line_into(&self, mut entry: usize) -> Option<(Strides, Option<&Axis>)> {
+        let (output, mut line) = (self.places.len() - 1, None);
+        let mut at = Strides::from_buf_and_len([0; 4], self.places.len().min(4));
+        for axis in &self.loops {
+            match axis.strides[output] {
+                0 if line.replace(axis).is_none() => {}
+                0 => return None,
+                stride => {
+                    let steps = if stride == 1 { entry } else { entry / stride };
+                    entry -= Some(steps).filter(|&steps| steps < axis.len)? * stride;
+                    at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += steps * stride);
+                }
+            }
+        }
+        (entry == 0 && at.len() == self.places.len()).then_some((at, line))
     }
 
     /// The products that are added to one entry of the output lie on lines. Visits where each starts, with its axis.
@@ -183,7 +214,7 @@ fn walk(loops: &[impl Borrow<Axis>], at: &mut [usize], visit: &mut impl FnMut(&[
 /// Calls `with` on what `get` makes of each item, without the cost of collecting the usual few.
 #[inline(always)]
 pub(crate) fn with_each<I, T, R>(items: &[I], get: impl Fn(&I) -> T, with: impl FnOnce(&[T]) -> R) -> R {
-    let (one, two, three, many);
+    let (one, two, three, four, many);
     with(match items {
         [a] => {
             one = [get(a)];
@@ -197,8 +228,12 @@ pub(crate) fn with_each<I, T, R>(items: &[I], get: impl Fn(&I) -> T, with: impl 
             three = [get(a), get(b), get(c)];
             &three
         }
+        [a, b, c, d] => {
+            four = [get(a), get(b), get(c), get(d)];
+            &four
+        }
         _ => {
-            many = items.iter().map(get).collect::<SmallVec<[T; 4]>>();
+            many = items.iter().map(get).collect::<SmallVec<[T; 8]>>();
             &many
         }
     })

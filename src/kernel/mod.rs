@@ -1,18 +1,24 @@
 //! Contractions of dense and sparse tensors: plain loops for any semiring, and SIMD for doubles.
 
 mod batch;
+mod chain;
 mod contraction;
 mod dense;
 mod pool;
+mod runs;
 mod scaled;
+mod shape;
 mod simd;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
+pub(crate) use chain::Chain;
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
+pub(crate) use runs::Numbers;
 pub(crate) use scaled::Scaled;
 pub(crate) use sparse::Backwards;
 
@@ -26,12 +32,16 @@ pub(crate) static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::ne
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct OutOfRange;
 
+type SumOfProducts<W> = fn([(&Numbers, Range<usize>); 2]) -> (W, f64);
+
 /// Weights along some lanes, in one flat array.
 pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     type Weight: Semiring;
     /// Roughly how many nanoseconds a multiply-add takes.
     const COST: f64;
     const ENTRY_BYTES: usize;
+    /// The sum of the products of two runs of numbers, and its relative error, if weights are kept as doubles.
+    const SUM_OF_PRODUCTS: Option<SumOfProducts<Self::Weight>> = None;
 
     fn zeros(len: usize) -> Self;
     /// Entries that are listed twice add up.
@@ -47,6 +57,11 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     #[inline]
     fn relative(&self, entry: usize) -> Wide {
         self.get(entry).upper()
+    }
+
+    /// All the relative weights, if they are kept as doubles.
+    fn doubles(&self) -> Option<&[f64]> {
+        None
     }
 
     /// Appends `scale` times the product of the inputs' relative weights, for each point of a line.
@@ -75,14 +90,23 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
         one_by_one(jobs, contraction, rows, inputs, varying)
     }
 
-    /// Adds the scaled contraction of each pair of dense inputs.
+    /// Adds the scaled contraction of each pair of dense inputs, which come after the sparse factor if there is one.
     fn add_products(
         &mut self,
         contraction: &Contraction,
+        sparse: Option<(&Self, &RowIndex)>,
         terms: &[([&Self; 2], Self::Weight)],
     ) -> Result<(), OutOfRange> {
-        pair_by_pair(self, contraction, terms)
+        pair_by_pair(self, contraction, sparse, terms)
     }
+
+    /// Adds `scale` times the chain's last result, and tells whether it could.
+    fn add_chain(&mut self, _chain: &Chain, _operands: &[&Self], _scale: &Self::Weight) -> Result<bool, OutOfRange> {
+        Ok(false)
+    }
+
+    /// The transpose of a matrix whose rows have this length.
+    fn turned(&self, row_len: usize) -> Self;
 
     /// Adds to the adjoints of all of a step's inputs at once, and tells whether it could.
     fn add_adjoints(_targets: &mut [&mut Self], _step: Backwards<'_, Self, Self::Weight>) -> Result<bool, OutOfRange> {
@@ -116,9 +140,31 @@ fn point_by_point<T: Tensor>(
 fn pair_by_pair<T: Tensor>(
     output: &mut T,
     contraction: &Contraction,
+    sparse: Option<(&T, &RowIndex)>,
     terms: &[([&T; 2], T::Weight)],
 ) -> Result<(), OutOfRange> {
-    terms.iter().try_for_each(|(inputs, scale)| output.add_contraction(contraction, None, inputs, scale))
+    terms.iter().try_for_each(|([a, b], scale)| match sparse {
+        Some((factor, rows)) => output.add_contraction(contraction, Some(rows), &[factor, a, b], scale),
+        None => output.add_contraction(contraction, None, &[a, b], scale),
+    })
+}
+
+/// Four rows at a time, so that both matrices are gone through in runs.
+fn turn<E: Clone>(matrix: &[E], row_len: usize, turned: &mut [E]) {
+    let height = matrix.len() / row_len;
+    for (band, rows) in matrix.chunks(4 * row_len).enumerate() {
+        let columns = turned.chunks_exact_mut(height).map(|column| &mut column[4 * band..]);
+        if rows.len() == 4 * row_len {
+            let row = |at: usize| rows[at * row_len..][..row_len].iter().cloned();
+            for (column, (((a, b), c), d)) in columns.zip(row(0).zip(row(1)).zip(row(2)).zip(row(3))) {
+                column[..4].clone_from_slice(&[a, b, c, d]);
+            }
+        } else {
+            for (at, column) in columns.enumerate() {
+                column.iter_mut().zip(rows.chunks(row_len)).for_each(|(entry, row)| entry.clone_from(&row[at]));
+            }
+        }
+    }
 }
 
 fn one_by_one<T: Tensor>(
@@ -156,6 +202,12 @@ impl<S: Semiring> Tensor for Vec<S> {
 
     fn get(&self, entry: usize) -> S {
         self[entry].clone()
+    }
+
+    fn turned(&self, row_len: usize) -> Self {
+        let mut turned = self.clone();
+        turn(self, row_len, &mut turned);
+        turned
     }
 
     fn add_contraction(

@@ -9,14 +9,13 @@ const MOST_BYTES: usize = 64 << 20;
 const MOST_SIZES: usize = 16;
 const MOST_ENTRIES: usize = 1 << 16;
 
-#[derive(Default)]
 struct Pool {
     by_len: Vec<(usize, Vec<Box<[f64]>>)>,
     bytes: usize,
 }
 
 thread_local! {
-    static POOL: RefCell<Pool> = RefCell::default();
+    static POOL: RefCell<Pool> = const { RefCell::new(Pool { by_len: Vec::new(), bytes: 0 }) };
 }
 
 #[inline]

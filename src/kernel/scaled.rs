@@ -6,9 +6,9 @@
 
 use std::marker::PhantomData;
 
-use super::dense::Job;
+use super::dense::contract;
 use super::simd::{Extremes, Plain};
-use super::{Axis, Backwards, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
+use super::{Axis, Backwards, Chain, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -16,7 +16,7 @@ const RANGE: i32 = 1000;
 /// The exponent is moved only when the greatest entry has drifted this far from 1.
 const DRIFT: i32 = 48;
 /// Bounds within this many binary orders of 1 leave room enough without a look at the entries.
-const ROUGHLY_SETTLED: i16 = 128;
+const ROUGHLY_SETTLED: i32 = 128;
 /// Tensors from this length on start at a cache line, where vector loads are twice as fast.
 const ALIGNED_FROM: usize = 256;
 
@@ -61,11 +61,19 @@ impl<W: Plain> Scaled<W> {
         &mut self.storage[usize::from(self.padding)..][..len]
     }
 
+    #[inline]
     pub(super) fn exponent(&self) -> f64 {
         self.exponent
     }
 
+    /// How many binary orders from 1 an entry can be.
+    #[inline]
+    pub(super) fn reach(&self) -> i32 {
+        self.orders.map_or(0, |(low, high)| i32::from(low.abs().max(high.abs())))
+    }
+
     /// Divides the entries by 2^`bits`, and makes up for it in the exponent.
+    #[inline(never)]
     fn shift(&mut self, bits: i32) {
         let factor = power_of_two(-bits);
         self.entries_mut().iter_mut().for_each(|entry| *entry *= factor);
@@ -74,7 +82,7 @@ impl<W: Plain> Scaled<W> {
     }
 
     /// Makes room for `points` products of `inputs` and `scale`. Returns the double to scale them by, if they are not zero.
-    #[inline]
+    #[inline(always)]
     pub(super) fn admit(&mut self, inputs: &[&Self], scale: Wide, points: usize) -> Result<Option<f64>, OutOfRange> {
         let (mut low, mut high, mut least_partial, mut most_partial, mut exponent) = (0, 0, 0, 0, 0.0);
         for input in inputs {
@@ -114,6 +122,7 @@ impl<W: Plain> Tensor for Scaled<W> {
     type Weight = W;
     const COST: f64 = 0.3;
     const ENTRY_BYTES: usize = size_of::<f64>();
+    const SUM_OF_PRODUCTS: Option<super::SumOfProducts<W>> = Some(super::runs::sum_of_products);
 
     #[inline]
     fn zeros(len: usize) -> Self {
@@ -163,11 +172,11 @@ impl<W: Plain> Tensor for Scaled<W> {
         scale: &W,
     ) -> Result<(), OutOfRange> {
         if let Some(scale) = self.admit(inputs, scale.upper(), contraction.points(rows))? {
-            let (output, semiring) = (self.entries_mut(), PhantomData);
+            let output = self.entries_mut();
             with_each(
                 inputs,
                 |input| input.entries(),
-                |inputs| PROCESSOR.dispatch(Job::<W> { contraction, rows, inputs, output, scale, semiring }),
+                |inputs| contract::<W>(*PROCESSOR, contraction, rows, inputs, output, scale),
             );
         }
         Ok(())
@@ -189,14 +198,41 @@ impl<W: Plain> Tensor for Scaled<W> {
         }
     }
 
-    fn add_products(&mut self, contraction: &Contraction, terms: &[([&Self; 2], W)]) -> Result<(), OutOfRange> {
-        if self.add_outer(contraction, terms)? { Ok(()) } else { super::pair_by_pair(self, contraction, terms) }
+    fn add_products(
+        &mut self,
+        contraction: &Contraction,
+        sparse: Option<(&Self, &RowIndex)>,
+        terms: &[([&Self; 2], W)],
+    ) -> Result<(), OutOfRange> {
+        let is_done = match sparse {
+            Some(sparse) => self.add_walks(contraction, sparse, terms)?,
+            None => self.add_outer(contraction, terms)?,
+        };
+        if is_done { Ok(()) } else { super::pair_by_pair(self, contraction, sparse, terms) }
+    }
+
+    #[inline]
+    fn add_chain(&mut self, chain: &Chain, operands: &[&Self], scale: &W) -> Result<bool, OutOfRange> {
+        self.run_chain(chain, operands, scale)
+    }
+
+    fn turned(&self, row_len: usize) -> Self {
+        let mut turned = Self::zeros(self.len());
+        (turned.exponent, turned.orders) = (self.exponent, self.orders);
+        super::turn(self.entries(), row_len, turned.entries_mut());
+        turned
+    }
+
+    #[inline]
+    fn doubles(&self) -> Option<&[f64]> {
+        Some(self.entries())
     }
 
     fn add_adjoints(targets: &mut [&mut Self], step: Backwards<'_, Self, W>) -> Result<bool, OutOfRange> {
         Self::add_sparse_adjoints(targets, step)
     }
 
+    #[inline]
     fn unit(&self) -> Wide {
         Wide::scaled(1.0, self.exponent)
     }
@@ -218,7 +254,7 @@ impl<W: Plain> Tensor for Scaled<W> {
 
     #[inline]
     fn settle_roughly(&mut self) {
-        if self.orders.is_some_and(|(low, high)| low.abs().max(high.abs()) > ROUGHLY_SETTLED) {
+        if self.reach() > ROUGHLY_SETTLED {
             self.settle();
         }
     }

@@ -2,13 +2,21 @@
 //!
 //! Everything here is inlined into the function that `pulp` compiles for the processor found at run time.
 
+use std::cell::Cell;
+
 use pulp::Simd;
 
 use crate::number::Wide;
 use crate::weight::{Best, Semiring};
 
 /// How many rows of a matrix product share each load of the other matrix.
-pub(super) const TILE_ROWS: usize = 4;
+const TILE_ROWS: usize = 4;
+/// A matrix with this many entries no longer stays in the first-level cache beside all else.
+const CROWDING: usize = 3000;
+
+thread_local! {
+    static IS_DESCENDING: Cell<bool> = const { Cell::new(false) };
+}
 
 /// A semiring whose weights are doubles once their exponent is set aside.
 pub(crate) trait Plain: Semiring + From<Wide> + Copy {
@@ -70,8 +78,9 @@ pub(super) struct Panel<'a> {
 /// Adds the product of `rows` and `panel` to their results.
 #[inline(always)]
 pub(super) fn matrix_product<'a, S: Simd, W: Plain>(simd: S, rows: &mut impl MatrixRows<'a>, panel: Panel<'_>) {
-    // A slab of the panel stays in the first-level cache while all rows pass over it.
-    let slab = if rows.count() > TILE_ROWS { (2560 / panel.width).max(32) } else { panel.depth };
+    // A slab of the panel stays in the first-level cache while all rows pass over it. Its depth decides the order of
+    // each sum, so it must not depend on how many rows there are, which depends on the number of threads.
+    let slab = (2560 / panel.width).max(32);
     for start in (0..panel.depth).step_by(slab) {
         let slab =
             Panel { entries: &panel.entries[start * panel.stride..], depth: slab.min(panel.depth - start), ..panel };
@@ -84,13 +93,72 @@ pub(super) fn matrix_product<'a, S: Simd, W: Plain>(simd: S, rows: &mut impl Mat
         }
         for row in row..rows.count() {
             let column = tiles::<S, W, 1, 8>(simd, rows, slab, row, left_start, 0);
-            let column = tiles::<S, W, 1, 6>(simd, rows, slab, row, left_start, column);
-            let column = tiles::<S, W, 1, 4>(simd, rows, slab, row, left_start, column);
-            let column = tiles::<S, W, 1, 2>(simd, rows, slab, row, left_start, column);
-            let column = tiles::<S, W, 1, 1>(simd, rows, slab, row, left_start, column);
-            ragged_tile::<S, W, 1>(simd, rows, slab, row, left_start, column);
+            narrow_tiles::<S, W>(simd, rows, slab, row, left_start, column);
         }
     }
+}
+
+/// Does what is left of one row after its widest tiles.
+#[inline(always)]
+fn narrow_tiles<'a, S: Simd, W: Plain>(
+    simd: S,
+    rows: &mut impl MatrixRows<'a>,
+    panel: Panel<'_>,
+    row: usize,
+    left_start: usize,
+    column: usize,
+) {
+    let column = tiles::<S, W, 1, 6>(simd, rows, panel, row, left_start, column);
+    let column = tiles::<S, W, 1, 4>(simd, rows, panel, row, left_start, column);
+    let column = tiles::<S, W, 1, 2>(simd, rows, panel, row, left_start, column);
+    let column = tiles::<S, W, 1, 1>(simd, rows, panel, row, left_start, column);
+    ragged_tile::<S, W, 1>(simd, rows, panel, row, left_start, column);
+}
+
+/// [`matrix_product`] for just one row.
+#[inline(always)]
+pub(super) fn vector_product<'a, S: Simd, W: Plain>(simd: S, row: &mut impl MatrixRows<'a>, panel: Panel<'_>) {
+    let column = match panel.width * panel.depth >= CROWDING && panel.depth >= 4 {
+        true => quartered_tiles::<S, W, 8>(simd, row, panel),
+        false => tiles::<S, W, 1, 8>(simd, row, panel, 0, 0, 0),
+    };
+    narrow_tiles::<S, W>(simd, row, panel, 0, 0, column);
+}
+
+/// Goes through the quarters of the panel up and down in turn. A recursion multiplies by one matrix again and again,
+/// and then starts with the part that is still in the cache. The quarters are added in one order either way.
+#[inline(always)]
+fn quartered_tiles<'a, S: Simd, W: Plain, const V: usize>(
+    simd: S,
+    row: &mut impl MatrixRows<'a>,
+    panel: Panel<'_>,
+) -> usize {
+    let (width, mut column, is_descending) = (V * S::F64_LANES, 0, IS_DESCENDING.replace(!IS_DESCENDING.get()));
+    let (left, zero, one) = (row.left(0), simd.splat_f64s(0.0), simd.splat_f64s(1.0));
+    while column + width <= panel.width {
+        let mut quarters = [[zero; V]; 4];
+        for turn in 0..4 {
+            let (quarter, mut sums) = (if is_descending { 3 - turn } else { turn }, [zero; V]);
+            for k in quarter * panel.depth / 4..(quarter + 1) * panel.depth / 4 {
+                let right = S::as_simd_f64s(&panel.entries[k * panel.stride + column..][..width]).0;
+                let factor = simd.splat_f64s(left[k * panel.left_stride]);
+                for v in 0..V {
+                    sums[v] = W::join_product(simd, factor, right[v], sums[v]);
+                }
+            }
+            quarters[quarter] = sums;
+        }
+        let (result, scale) = row.result(0);
+        let result = S::as_mut_simd_f64s(&mut result[column..][..width]).0;
+        for v in 0..V {
+            let first = W::join_product(simd, one, quarters[0][v], quarters[1][v]);
+            let second = W::join_product(simd, one, quarters[2][v], quarters[3][v]);
+            result[v] =
+                W::join_product(simd, simd.splat_f64s(scale), W::join_product(simd, one, first, second), result[v]);
+        }
+        column += width;
+    }
+    column
 }
 
 /// Does tiles of `R` rows by `V` vectors, held in registers, from `column` on. Returns the first column left over.

@@ -1,7 +1,7 @@
 //! Walks over the rows of a sparse factor, where every other tensor is read at one entry for each row.
 
 use super::contraction::{Contraction, RowIndex};
-use super::dense::Shape;
+use super::shape::Shape;
 use super::simd::Plain;
 
 /// A step that a gradient goes back through.
@@ -61,6 +61,67 @@ pub(super) fn gather<W: Plain>(
                 output[target as usize] = W::join(output[target as usize], shared * weight)
             }),
         }
+    }
+}
+
+/// How many terms share one walk. Each needs a register for its entries, and one for its scale.
+const TERMS_TOGETHER: usize = 8;
+
+/// A term's scale, the input in which runs of rows share an entry, and the other input.
+pub(super) type Pair<'a> = (f64, &'a [f64], &'a [f64]);
+
+/// [`gather`] for a factor and many pairs of other inputs. Each row is read, and its result written, once for several.
+pub(super) fn gather_pairs<W: Plain>(
+    rows: &RowIndex,
+    gate: usize,
+    weights: &[f64],
+    pairs: &[Pair<'_>],
+    output: &mut [f64],
+) {
+    let (sources, targets) = (&rows.offsets[3 - gate][..], &rows.offsets[3][..]);
+    for together in pairs.chunks(TERMS_TOGETHER) {
+        // Cut to one length, so that one bounds check serves all.
+        let (mut gates, mut start) = ([together[0].1; TERMS_TOGETHER], 0);
+        for (at, gates) in gates.iter_mut().enumerate() {
+            *gates = &together[at.min(together.len() - 1)].1[..together[0].1.len()];
+        }
+        for &(entry, end) in rows.runs.iter().flat_map(|(_, runs)| runs) {
+            let (run, entry) = (std::mem::replace(&mut start, end as usize)..end as usize, entry as usize);
+            let live = gates.iter().rev().fold(0, |live, gates| 2 * live + u32::from(gates[entry].to_bits() != 0));
+            let live = live & ((1 << together.len()) - 1);
+            let walk = match live.count_ones() {
+                0 => continue,
+                1 => walk_run::<W, 1>,
+                2 => walk_run::<W, 2>,
+                3 => walk_run::<W, 3>,
+                4 => walk_run::<W, 4>,
+                5 => walk_run::<W, 5>,
+                6 => walk_run::<W, 6>,
+                7 => walk_run::<W, 7>,
+                _ => walk_run::<W, TERMS_TOGETHER>,
+            };
+            walk(together, (entry, live), &weights[run.clone()], [&sources[run.clone()], &targets[run]], output);
+        }
+    }
+}
+
+/// `live` has a bit for each of the `N` pairs whose shared `entry` is not zero.
+fn walk_run<W: Plain, const N: usize>(
+    pairs: &[Pair<'_>],
+    (entry, mut live): (usize, u32),
+    weights: &[f64],
+    [sources, targets]: [&[u32]; 2],
+    output: &mut [f64],
+) {
+    let (mut terms, len) = ([(0.0, &[][..]); N], pairs[0].2.len());
+    for term in &mut terms {
+        let (scale, gates, others) = pairs[live.trailing_zeros() as usize];
+        (*term, live) = ((scale * gates[entry], &others[..len]), live & (live - 1));
+    }
+    for ((weight, &source), &target) in weights.iter().zip(sources).zip(targets) {
+        let product = |&(scale, others): &(f64, &[f64])| scale * others[source as usize];
+        let sum = terms[1..].iter().fold(product(&terms[0]), |sum, term| W::join(sum, product(term)));
+        output[target as usize] = W::join(output[target as usize], weight * sum);
     }
 }
 

@@ -1,11 +1,9 @@
 //! Every kernel, on this processor and on the portable path, against loops that know no kernel.
 
-use std::marker::PhantomData;
-
 use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 
-use super::dense::Job;
+use super::dense::contract;
 use super::simd::Plain;
 use super::{Axis, Contraction, OutOfRange, RowIndex, Scaled, Strides, Tensor};
 use crate::number::Wide;
@@ -99,15 +97,7 @@ fn kernels_agree<W: Plain>() {
         let expected = case.expected::<W>(&inputs);
         for processor in processors {
             let mut result = vec![0.0; contraction.output_len];
-            let (rows, output) = (rows.as_ref(), &mut result[..]);
-            processor.dispatch(Job::<W> {
-                contraction: &contraction,
-                rows,
-                inputs: &slices,
-                output,
-                scale: 0.5,
-                semiring: PhantomData,
-            });
+            contract::<W>(processor, &contraction, rows.as_ref(), &slices, &mut result, 0.5);
             // Quarters add and multiply exactly, so the order of a sum cannot show.
             assert_eq!(result, expected, "{processor:?} {contraction:?}");
         }

@@ -14,11 +14,13 @@ const UP: f64 = power_of_two(256);
 const DOWN: f64 = power_of_two(-256);
 
 /// 2ⁿ, for n in the range of normal doubles.
+#[inline]
 pub(crate) const fn power_of_two(n: i32) -> f64 {
     f64::from_bits(((n + 1023) as u64) << 52)
 }
 
 /// ⌊log₂ |x|⌋ of a normal double; -1023 for zero and 1024 for infinity.
+#[inline]
 pub(crate) fn binary_exponent(x: f64) -> i32 {
     ((x.to_bits() >> 52) & 0x7ff) as i32 - 1023
 }
@@ -66,6 +68,7 @@ impl Wide {
     }
 
     /// `x` × 2^`bits`, for a whole number of bits.
+    #[inline]
     pub fn scaled(x: f64, bits: f64) -> Wide {
         let (x, steps) = (Wide::from(x), ((bits / STEP) as i64) as f64 * STEP);
         Self::normal(
@@ -139,6 +142,7 @@ impl Wide {
         self.mantissa.is_infinite()
     }
 
+    #[inline]
     pub fn is_positive_and_finite(self) -> bool {
         self.mantissa > 0.0 && !self.is_infinite()
     }
@@ -193,21 +197,6 @@ impl Wide {
 
     pub fn from_bits([mantissa, exponent]: [u64; 2]) -> Wide {
         Wide { mantissa: f64::from_bits(mantissa), exponent: f64::from_bits(exponent) }
-    }
-
-    /// The sum of the products. While they share an exponent, as they nearly always do, this is a plain loop.
-    #[inline(always)]
-    pub fn sum_of_products(pairs: impl Iterator<Item = (Wide, Wide)>) -> Wide {
-        let (mut earlier, mut sum, mut exponent) = (Wide::ZERO, 0.0, 0.0);
-        for (a, b) in pairs {
-            let product = a.mantissa * b.mantissa;
-            if a.exponent + b.exponent == exponent && product.is_finite() {
-                sum += product;
-            } else if !product.is_nan() && product != 0.0 {
-                (earlier, sum, exponent) = (earlier + Wide::normal(sum, exponent), product, a.exponent + b.exponent);
-            }
-        }
-        earlier + Wide::normal(sum, exponent)
     }
 
     /// Both mantissas on the larger exponent, and that exponent.

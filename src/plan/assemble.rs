@@ -89,7 +89,7 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
         steps.push(KeyStep { action, edge, live: Registers::new() });
     }
     if let Some(schedule) = &mut schedule {
-        schedule.index_constant_rows(&operands, &planner.factors);
+        schedule.complete(&operands, &planner.factors, head.demand);
     }
     let key_outputs = result.map(|(_, keys)| keys);
     mark_live(&mut steps, key_outputs.as_deref().unwrap_or_default());

@@ -147,8 +147,30 @@ impl Run<'_> {
         if items.iter().any(|&item| self.done.items[item].varies) { 1.0 } else { self.problem.constant_share }
     }
 
+    /// A sparse factor that has few of the combinations that two dense items would be multiplied for. A grammar's rules
+    /// are that to its two children, where those have lanes in common.
+    fn sparse_guide(&self, items: &[usize]) -> Option<usize> {
+        let is_sparse = |item: &usize| self.done.items[*item].sparse_rows.is_some();
+        let scope = (items.len() == 2 && !items.iter().any(is_sparse)).then(|| self.scope(items))?;
+        let cost_with = |guide: usize| {
+            let all = [items[0], items[1], guide];
+            let mut lanes = self.scope(&all);
+            let products = self.problem.size(&lanes) / self.size(guide);
+            let held_here = |lane: &u32| all.iter().filter(|&&item| self.done.items[item].lanes.contains(lane)).count();
+            lanes.retain(|lane| self.holders[*lane as usize] as usize > held_here(lane));
+            let walk = self.done.items[guide].sparse_rows.unwrap_or(1.0) * (ROW_COST + products);
+            (walk + 2.0 * self.problem.size(&lanes)) * self.share(&all)
+        };
+        let nearby =
+            scope.iter().filter(|&&lane| self.on[lane as usize].len() < 64).flat_map(|&lane| self.unspent_on(lane));
+        let (guide, cost) =
+            nearby.filter(is_sparse).map(|guide| (guide, cost_with(guide))).min_by(|a, b| a.1.total_cmp(&b.1))?;
+        (2.0 * cost < self.problem.size(&scope) * self.share(items)).then_some(guide)
+    }
+
     /// Multiplies the items into one, summing each lane as soon as nothing else has it.
     fn combine(&mut self, mut items: Vec<usize>) {
+        items.extend(self.sparse_guide(&items));
         let sparse = (0..items.len()).filter(|&at| self.done.items[items[at]].sparse_rows.is_some());
         let Some(driver) = sparse.max_by(|&a, &b| self.size(items[a]).total_cmp(&self.size(items[b]))) else {
             if !items.is_empty() {

@@ -108,11 +108,11 @@ impl Recipe {
 pub(crate) struct Table {
     first: u32,
     pub len: u32,
-    keys: usize,
-    pub met: Met,
+    keys: u32,
 }
 
 impl Table {
+    #[inline]
     pub fn factor(self, index: usize) -> FactorId {
         FactorId(self.first + index as u32)
     }
@@ -160,7 +160,7 @@ impl Factors {
                 (keys_of(row), sort_by.map(|column| (coordinates[row.1 + column], coordinates[row.1 + last(column)])))
             });
         }
-        let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len(), met: relation.met };
+        let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len() as u32 };
         for group in rows.chunk_by(|a, b| keys_of(a) == keys_of(b)) {
             self.keys.extend_from_slice(keys_of(&group[0]));
             self.slots.push(group.iter().map(|&(index, _)| relation.slots[index]));
@@ -180,7 +180,7 @@ impl Factors {
 
     /// The keys of all of a table's factors, `width` for each.
     pub fn keys(&self, table: Table, width: usize) -> &[Value] {
-        &self.keys[table.keys..][..table.len as usize * width]
+        &self.keys[table.keys as usize..][..table.len as usize * width]
     }
 }
 

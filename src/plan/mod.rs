@@ -10,6 +10,7 @@ mod loops;
 mod lower;
 mod mass;
 mod order;
+mod presume;
 mod program;
 mod prune;
 mod reach;
@@ -21,15 +22,15 @@ mod split;
 use std::sync::Arc;
 
 use assemble::{Demand, Head};
-pub(crate) use factors::{Bench, Factor, FactorId, Factors, Table};
+pub(crate) use factors::{Bench, Factor, FactorId, Factors, Recipe, Table};
 pub(crate) use faults::{Place, fault_grammar};
 use listing::Listing;
 pub(crate) use mass::Masses;
 pub(crate) use program::{Action, KeyStep, Layout, NonterminalPlan, Operand, RuleId, RulePlan, Site, Source, Tables};
 pub(crate) use reach::{Allowance, Reach};
-pub(crate) use roles::Role;
 use roles::Roles;
-pub(crate) use schedule::{Schedule, Step, Widest};
+pub(crate) use roles::{Domain, Role};
+pub(crate) use schedule::{Schedule, Step, Summing, Widest};
 
 use crate::fgg::{Fgg, NonterminalId, Var, Wiring};
 use crate::limits::{Watch, in_units};
@@ -112,6 +113,7 @@ impl Plan {
         }
     }
 
+    #[inline]
     pub fn rule(&self, id: RuleId) -> &RulePlan {
         &self.rules[id.index()]
     }
@@ -143,7 +145,14 @@ fn plan_rules(
         let (block_len, first) = (inputs.iter().chain(&outputs).map(Role::size).product(), rule_count);
         rule_count += fgg[id].rules.len() as u32;
         let has_lanes = inputs.iter().chain(&outputs).any(|port| matches!(port, Role::Lane(_)));
-        nonterminals.push(NonterminalPlan { inputs, outputs, block_len, has_lanes, rules: first..rule_count });
+        nonterminals.push(NonterminalPlan {
+            inputs,
+            outputs,
+            block_len,
+            has_lanes,
+            is_presumed: false,
+            rules: first..rule_count,
+        });
     }
     let is_scalar = style == Style::Scalar;
     let mut planner = Planner {
@@ -195,6 +204,9 @@ fn plan_rules(
         }
     }
     let factors = planner.factors;
+    if !is_scalar {
+        presume::presume(&mut nonterminals, &rules, fgg.start);
+    }
     Ok((nonterminals, rules, factors))
 }
 

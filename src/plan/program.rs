@@ -19,6 +19,8 @@ pub(crate) struct NonterminalPlan {
     /// The entries in one block: the product of the lanes' sizes, inputs first and the last fastest.
     pub block_len: usize,
     pub has_lanes: bool,
+    /// Whether each call is taken to have its one block, without waiting to see; see `presume`.
+    pub is_presumed: bool,
     pub rules: std::ops::Range<u32>,
 }
 

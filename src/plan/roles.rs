@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::listing::{Listing, MOST_COMBINATIONS};
-use crate::fgg::{Expr, Fgg, Label, Link, NodeId, NonterminalId, Var, Wiring};
+use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, NonterminalId, Var, Wiring};
 use crate::graph::Components;
 use crate::simplify::carried_inputs;
 use crate::value::{Op, Store, Value};
@@ -46,13 +46,22 @@ pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &S
     let is_random = reached_by_draws(fgg, wiring, &draws, |_| true);
     let size = |var: Var| listing.of(var).map_or(0, <[Value]>::len);
     keys.iter_mut().enumerate().for_each(|(var, key)| *key |= listing.of(Var::new(var)).is_none());
+    // What an arm of a draw binds may have one value, while the parameter that several arms pass it to has many.
+    let mut is_bound = vec![false; wiring.var_count()];
+    for link in wiring.links() {
+        if let Link::Edge(edge @ Edge { label: Label::Sample(_, Some(_)), .. }, vars) = link {
+            edge.outputs.iter().for_each(|node| is_bound[node.var(vars).index()] = true);
+        }
+    }
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
-        let lanes = reached_by_draws(fgg, wiring, &draws, |var| !keys[var.index()] && size(var) != 1);
+        let lanes = reached_by_draws(fgg, wiring, &draws, |var| {
+            !keys[var.index()] && (size(var) != 1 || is_bound[var.index()])
+        });
         let mut promoted = false;
         // Takes lanes from the end until the rest fit.
         let mut fit = |mut vars: Vec<Var>, most: f64| {
-            vars.retain(|var| lanes[var.index()] && !keys[var.index()]);
+            vars.retain(|&var| lanes[var.index()] && !keys[var.index()] && size(var) != 1);
             while vars.len() > 1 && vars.iter().map(|&var| size(var) as f64).product::<f64>() > most {
                 keys[vars.pop().expect("there are several").index()] = true;
                 promoted = true;

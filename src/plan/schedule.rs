@@ -7,10 +7,11 @@ use super::eliminate::{Elimination, Item, Lanes, Problem};
 use super::factors::Factors;
 use super::program::{Layout, Operand, Source};
 use crate::fgg::NodeId;
-use crate::kernel::{Axis, Contraction, RowIndex, Strides};
+use crate::kernel::{Axis, Chain, Contraction, RowIndex, Strides};
 
 /// How many terms a block is taken to have, where it sums over an inner key such as a split point.
 const TERMS_PER_BLOCK: f64 = 12.0;
+
 /// Offsets into a tensor are 32 bits.
 const MOST_ENTRIES: f64 = u32::MAX as f64;
 
@@ -47,6 +48,22 @@ pub(crate) struct Schedule {
     pub block_start: usize,
     pub tensor_count: usize,
     pub widest: Widest,
+    pub summing: Summing,
+    /// That of the steps for each term.
+    pub term_cost: f64,
+}
+
+/// How the terms of one block are best added up.
+#[derive(Default)]
+pub(crate) enum Summing {
+    #[default]
+    StepByStep,
+    /// Each term in one go.
+    Chain(Box<Chain>),
+    /// All at once, as a matrix product: a term is just one outer product.
+    OuterProducts,
+    /// Several at once: a term is just one walk over a constant sparse factor, with two other operands.
+    Walks,
 }
 
 pub(crate) struct Step {
@@ -65,18 +82,14 @@ impl Schedule {
         &self.steps[..self.term_start]
     }
 
+    #[inline]
     pub fn term_steps(&self) -> &[Step] {
         &self.steps[self.term_start..self.block_start]
     }
 
+    #[inline]
     pub fn block_steps(&self) -> &[Step] {
         &self.steps[self.block_start..]
-    }
-
-    /// Whether a term is just one outer product, so that a sum of terms is a matrix product.
-    #[inline]
-    pub fn sums_outer_products(&self) -> bool {
-        matches!(self.term_steps(), [only] if only.columns.is_none() && only.contraction.is_outer_product())
     }
 
     /// The tensor that a term's last step adds to.
@@ -84,7 +97,8 @@ impl Schedule {
         self.steps[self.block_start - 1].output
     }
 
-    pub(super) fn index_constant_rows(&mut self, operands: &[Operand], factors: &Factors) {
+    /// Does what needs the rows of the constant factors.
+    pub(super) fn complete(&mut self, operands: &[Operand], factors: &Factors, demand: Demand) {
         for step in &mut self.steps {
             if let Some(columns) = &step.columns
                 && let Source::Constant(factor) = operands[step.inputs[0]].source
@@ -92,6 +106,19 @@ impl Schedule {
                 step.rows = Some(RowIndex::new(factors.get(factor).rows(), columns));
             }
         }
+        self.summing = match self.term_steps() {
+            [only] if only.columns.is_none() && only.contraction.is_outer_product() => Summing::OuterProducts,
+            [Step { rows: Some(rows), contraction, .. }] if contraction.is_walk_over_pairs(rows) => Summing::Walks,
+            steps
+                if demand.has_many_blocks
+                    && steps.len() <= 2 * Chain::MOST_OPERANDS
+                    && steps.iter().all(|step| step.columns.is_none()) =>
+            {
+                Chain::new(steps.iter().map(|step| (&step.contraction, &step.inputs[..], step.output)))
+                    .map_or(Summing::StepByStep, |chain| Summing::Chain(Box::new(chain)))
+            }
+            _ => Summing::StepByStep,
+        };
     }
 }
 
@@ -154,8 +181,9 @@ pub(super) fn schedule(
     };
     let Builder { constant, tensor_count, widest, .. } = builder;
     let (term_start, block_start) = (constant.len(), constant.len() + term_steps.len());
+    let term_cost = term_steps.iter().map(|step| step.cost).sum();
     let steps = constant.into_iter().chain(term_steps).chain(block_steps).collect();
-    Ok(Some(Schedule { steps, term_start, block_start, tensor_count, widest }))
+    Ok(Some(Schedule { steps, term_start, block_start, tensor_count, widest, summing: Summing::StepByStep, term_cost }))
 }
 
 struct Builder<'a> {

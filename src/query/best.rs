@@ -60,6 +60,10 @@ impl Choice for Following<'_> {
             .for_each(|further| further.push(((number, rank + 1), weights[ranked[rank + 1]] / weights[ranked[rank]])));
         ranked[rank]
     }
+
+    fn is_greedy(&self) -> bool {
+        self.detours.is_empty() && self.further.is_none()
+    }
 }
 
 struct Ranking {

@@ -11,7 +11,7 @@ use crate::program::Program;
 use crate::report::Result;
 use crate::simplify::{drop_unreachable, erase, simplify, specialise};
 use crate::solve::Compiled;
-use crate::value::{Op, Origin, Store, Value};
+use crate::value::{Op, Store, Value};
 
 /// All that a preparation depends on besides the model and its data.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,7 +66,7 @@ impl Prepared {
         program.evaluate_constants(&mut globals, &purpose.open, &mut store, watch, |id, value, store| {
             let mut track = |store: &mut Store, number, index| match purpose.skips_zeros && number == Value::ZERO {
                 true => number,
-                false => store.tracked(number, Origin::Input(index as u32)),
+                false => store.input(number, index as u32),
             };
             if purpose.tracked.contains(&id) { numbers.visit(id, value, store, &mut track) } else { value }
         })?;

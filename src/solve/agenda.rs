@@ -1,7 +1,7 @@
 //! What a search does next.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Task {
@@ -19,21 +19,23 @@ pub(super) enum Task {
 /// after their callers, so a call has gathered many results by its turn, and hands them on together.
 #[derive(Default)]
 pub(super) struct InOrder {
-    expansions: VecDeque<u32>,
+    /// How many calls have been expanded.
+    expanded: u32,
     releases: BinaryHeap<u32>,
 }
 
 impl InOrder {
-    pub fn expand(&mut self, call: u32) {
-        self.expansions.push_back(call);
-    }
-
     pub fn release(&mut self, call: u32) {
         self.releases.push(call);
     }
 
-    pub fn pop(&mut self) -> Option<Task> {
-        self.expansions.pop_front().map(Task::Expand).or_else(|| self.releases.pop().map(Task::Release))
+    #[inline]
+    pub fn pop(&mut self, call_count: usize) -> Option<Task> {
+        if self.expanded as usize == call_count {
+            return self.releases.pop().map(Task::Release);
+        }
+        self.expanded += 1;
+        Some(Task::Expand(self.expanded - 1))
     }
 }
 

@@ -7,11 +7,10 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::Found;
 use super::search::Pending;
+use super::{Found, Keys};
 use crate::id::Lists;
 use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
-use crate::value::Value;
 
 /// While searching, an operand is a block, or a factor of the plan or of the run.
 const FACTOR: u32 = 1 << 31;
@@ -100,10 +99,17 @@ impl Chart {
         Chart { found, roots, pending, terms, tails, is_plain, first_operands, column_of, columns, operands, factors }
     }
 
+    #[inline]
     pub fn block_count(&self) -> usize {
         self.found.blocks.len()
     }
 
+    /// How many terms are stored rather than joined.
+    pub fn stored_term_count(&self) -> usize {
+        self.terms.items().len()
+    }
+
+    #[inline]
     pub fn has_joins(&self) -> bool {
         !self.column_of.is_empty()
     }
@@ -138,11 +144,32 @@ impl Chart {
         self.head(term).iter().copied().chain([term.last])
     }
 
+    /// The same, for loops that are too short to bear the cost of a chained iterator.
+    #[inline(always)]
+    pub fn for_each_operand(&self, term: Term, mut visit: impl FnMut(u32)) {
+        self.head(term).iter().for_each(|&source| visit(source));
+        visit(term.last);
+    }
+
+    /// Visits each operand of each term of some blocks.
+    #[inline(always)]
+    pub fn for_each_source(&self, blocks: &[u32], mut visit: impl FnMut(u32)) {
+        for &block in blocks {
+            for term in self.terms(block) {
+                self.for_each_operand(term, &mut visit);
+            }
+        }
+    }
+
     /// The same terms, with the joined ones set apart if they are one unbroken run of one rule. A sum over split
     /// points is, and then needs no search for matching callees.
-    #[inline]
+    #[inline(always)]
     pub(super) fn terms_with_run(&self, block: u32) -> (Terms<'_>, Option<Run>) {
-        let mut terms = self.terms(block);
+        let terms = self.terms(block);
+        if terms.tails.is_empty() { (terms, None) } else { self.set_run_apart(block, terms) }
+    }
+
+    fn set_run_apart<'a>(&'a self, block: u32, mut terms: Terms<'a>) -> (Terms<'a>, Option<Run>) {
         let run = terms.tails.first().zip(terms.column.first()).and_then(|(tail, entry)| {
             let (call, column) =
                 (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
@@ -219,9 +246,9 @@ fn first_from<T>(items: &[T], call: u32, call_of: impl Fn(&T) -> u32) -> usize {
     }
 }
 
-fn columns(blocks: &[(u32, Value)]) -> (Vec<u32>, Lists<(u32, u32)>) {
-    let mut numbers = HashMap::<Value, u32>::default();
-    let number = |&(_, keys): &(u32, Value)| {
+fn columns(blocks: &[(u32, Keys)]) -> (Vec<u32>, Lists<(u32, u32)>) {
+    let mut numbers = HashMap::<Keys, u32>::default();
+    let number = |&(_, keys): &(u32, Keys)| {
         let next = numbers.len() as u32;
         *numbers.entry(keys).or_insert(next)
     };

@@ -1,15 +1,14 @@
 //! Computes the weights of blocks, in order, in any kind of tensor.
 
-use smallvec::SmallVec;
-
 use super::Chart;
-use super::chart::{Run, Term};
+use super::chart::Term;
 use super::order::Order;
+use super::runs::Runs;
 use super::term::{Constant, Constants, Given, Made};
 use crate::cycle::{Effort, Halt, Solve};
 use crate::fgg::NonterminalId;
-use crate::kernel::Tensor;
-use crate::plan::{Plan, RuleId, Schedule};
+use crate::kernel::{Chain, Tensor};
+use crate::plan::{Plan, RuleId, RulePlan, Schedule, Step, Summing};
 use crate::value::{Slot, Store};
 use crate::weight::{Precision, Semiring};
 
@@ -34,9 +33,7 @@ pub(crate) struct Evaluation<'a, T: Tensor> {
     pub(super) weigh: fn(&Store, Slot, Precision) -> T::Weight,
     /// For each source: its weight, or one if it has axes; and its relative error.
     pub(super) scalars: Vec<(T::Weight, f64)>,
-    /// The blocks' scalars again in the order of the chart's columns, which a run reads straight through; and each block's place there.
-    by_column: Vec<(T::Weight, f64)>,
-    column_places: Vec<u32>,
+    pub(super) runs: Option<Runs>,
     /// For each source, unless no rule has an axis.
     pub(super) tensors: Vec<Option<T>>,
     /// The nonterminals whose own recursion made a weight infinite.
@@ -65,7 +62,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         effort: Effort<'a>,
         keep: Keep,
     ) -> Self {
-        let (scalars, by_column, column_places, tensors, diverged) = Default::default();
+        let (scalars, runs, tensors, diverged) = Default::default();
         Evaluation {
             plan,
             chart,
@@ -75,30 +72,28 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             keep,
             weigh: T::Weight::of_slot,
             scalars,
-            by_column,
-            column_places,
+            runs,
             tensors,
             diverged,
         }
     }
 
     pub(super) fn run(mut self) -> Result<Self, Halt> {
-        let (chart, order) = (self.chart, self.order);
+        let (chart, threads) = (self.chart, self.threads_worth_using());
+        let batched = (threads > 1 && !self.order.is_batched).then(|| self.order.in_batches(chart));
+        let order = batched.as_ref().unwrap_or(self.order);
         self.effort.watch.reserve(chart.source_count() * size_of::<(T::Weight, f64)>())?;
         self.scalars = vec![(T::Weight::one(), 0.0); chart.source_count()];
-        self.by_column = vec![(T::Weight::one(), 0.0); chart.column_entries().len()];
-        self.column_places = vec![0; self.by_column.len()];
-        chart
-            .column_entries()
-            .iter()
-            .zip(0..)
-            .for_each(|(&(_, block), place)| self.column_places[block as usize] = place);
-        let has_axes = self.plan.rules.iter().any(|rule| rule.schedule.is_some());
+        let is_scalar_join = |rule: &RulePlan| rule.schedule.is_none() && rule.chosen_count == 2;
+        self.runs = (chart.has_joins() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
+            .then(|| Runs::new(chart));
+        let has_axes = self.plan.rules.iter().any(|rule| rule.schedule.is_some())
+            || self.plan.nonterminals.iter().any(|own| own.has_lanes);
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
         for source in chart.factor_sources() {
             let (factor, operand) = chart.factor(self.plan, source);
             let (scalar, tensor, error) = self.convert(factor, &operand.layout)?;
-            self.scalars[source as usize] = (scalar, error);
+            self.set_scalar(source, scalar, error);
             tensor.into_iter().for_each(|tensor| self.tensors[source as usize] = Some(tensor));
         }
         let mut last_readers =
@@ -107,19 +102,26 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             .roots
             .iter()
             .for_each(|&root| last_readers.get_mut(root as usize).into_iter().for_each(|last| *last = u32::MAX));
-        let (mut made, mut totals) = (Made::new(), Vec::new());
+        let (mut made, mut sums, mut totals) = (Made::new(), Sums::new(), Vec::new());
         for ((group, &is_cyclic), index) in order.groups.iter().zip(&order.is_cyclic).zip(0..) {
-            if is_cyclic {
-                self.solve_cycle(group)?;
-            } else {
-                self.add_up(group, None, &mut made, &mut totals)?;
-                group.iter().zip(totals.drain(..)).for_each(|(&block, total)| self.set(block, total));
+            match *group {
+                _ if is_cyclic => self.solve_cycle(group)?,
+                // No rule has steps for each block, or there would be batches.
+                [block] if !order.is_batched => {
+                    let total = self.add_terms(block, 0, None, &mut made, &mut sums)?;
+                    self.set(block, total);
+                }
+                _ => {
+                    self.add_up_in_parallel(group, threads, &mut made, &mut totals)?;
+                    group.iter().zip(totals.drain(..)).for_each(|(&block, total)| self.set(block, total));
+                }
             }
-            for term in group.iter().filter(|_| !last_readers.is_empty()).flat_map(|&block| chart.terms(block)) {
-                chart
-                    .operands(term)
-                    .filter(|&source| last_readers[source as usize] == index)
-                    .for_each(|source| self.tensors[source as usize] = None);
+            if !last_readers.is_empty() {
+                chart.for_each_source(group, |source| {
+                    if last_readers[source as usize] == index {
+                        self.tensors[source as usize] = None;
+                    }
+                });
             }
         }
         Ok(self)
@@ -128,6 +130,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
 
 impl<'a, T: Tensor> Evaluation<'a, T> {
     /// The number of a block's entries, if it has axes.
+    #[inline]
     pub(super) fn block_len(&self, block: u32) -> Option<usize> {
         let own = &self.plan.nonterminals[self.chart.found.nonterminal_of(block).index()];
         own.has_lanes.then_some(own.block_len)
@@ -155,23 +158,21 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         entries.map(|(root, entry)| (root, entry, self.entry(root, entry))).filter(|(.., weight)| !weight.is_zero())
     }
 
+    #[inline(always)]
     pub(super) fn set(&mut self, block: u32, total: Total<T>) {
-        self.scalars[block as usize] = match total.tensor {
-            None => (total.scalar, total.error),
-            Some(tensor) if self.block_len(block).is_none() => (total.scalar.plus(&tensor.get(0)), total.error),
+        let scalar = match total.tensor {
+            None => total.scalar,
+            Some(tensor) if self.block_len(block).is_none() => total.scalar.plus(&tensor.get(0)),
             Some(mut tensor) => {
                 tensor.settle();
                 self.tensors[block as usize] = Some(tensor);
-                (T::Weight::one(), total.error)
+                T::Weight::one()
             }
         };
-        if let Some(&place) = self.column_places.get(block as usize) {
-            self.by_column[place as usize] = self.scalars[block as usize].clone();
-        }
+        self.set_scalar(block, scalar, total.error);
     }
 
     /// Appends to `totals` the sum of each block's wanted terms.
-    #[inline]
     pub(super) fn add_up(
         &self,
         group: &[u32],
@@ -181,7 +182,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     ) -> Result<(), Halt> {
         let mut sums = Sums::new();
         for (place, &block) in group.iter().enumerate() {
-            totals.push(self.add_terms(block, place, is_wanted, made, &mut sums)?);
+            totals.push(self.add_wanted_terms(block, place, is_wanted, made, &mut sums)?);
         }
         if sums.is_empty() {
             return Ok(());
@@ -190,7 +191,20 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals))
     }
 
-    #[inline]
+    #[inline(never)]
+    fn add_wanted_terms(
+        &self,
+        block: u32,
+        place: usize,
+        is_wanted: Option<&dyn Fn(Term) -> bool>,
+        made: &mut Made<T>,
+        sums: &mut Sums<T>,
+    ) -> Result<Total<T>, Halt> {
+        self.add_terms(block, place, is_wanted, made, sums)
+    }
+
+    /// Inlined for the sake of long chains of small blocks.
+    #[inline(always)]
     fn add_terms(
         &self,
         block: u32,
@@ -201,18 +215,20 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     ) -> Result<Total<T>, Halt> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
         let (mut current, mut count) = (None::<(RuleId, _, _)>, 0);
-        let mut outer_products = Vec::new();
+        let mut pairs = Vec::new();
         let terms = match self.chart.terms_with_run(block) {
-            (rest, Some(run))
-                if is_wanted.is_none() && !self.by_column.is_empty() && self.plan.rule(run.rule).schedule.is_none() =>
-            {
+            (rest, Some(run)) if is_wanted.is_none() && self.plan.rule(run.rule).schedule.is_none() => {
                 count = run.left.len();
-                (scalar, worst) = self.add_run(self.constant(run.rule)?, run);
+                let (constant, (sum, error)) = (self.constant(run.rule)?, self.sum_of_run(run));
+                (scalar, worst) = (sum.times(&constant.scale), error + constant.error);
                 rest
             }
             _ => self.chart.terms(block),
         };
-        for term in terms.filter(|&term| is_wanted.is_none_or(|is_wanted| is_wanted(term))) {
+        for term in terms {
+            if is_wanted.is_some_and(|is_wanted| !is_wanted(term)) {
+                continue;
+            }
             let (_, constant, schedule) = match current {
                 Some(same) if same.0 == term.rule => same,
                 _ => {
@@ -223,15 +239,17 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             (worst, count) = (if error > worst { error } else { worst }, count + 1);
             match schedule {
                 None => scalar.add(&scale),
-                Some(schedule) if schedule.sums_outer_products() => outer_products.push((term, scale)),
+                Some(Schedule { summing: Summing::OuterProducts | Summing::Walks, .. }) => pairs.push((term, scale)),
                 Some(schedule) => {
                     let output = self.output_for(term.rule, schedule, (&mut tensor, sums, place))?;
-                    self.add_tensor_term(term, schedule, constant, &scale, made, output)?;
+                    if !self.add_chain(term, schedule, constant, &scale, output)? {
+                        self.add_step_by_step(term, schedule, constant, &scale, made, output)?;
+                    }
                 }
             }
         }
-        for terms in outer_products.chunk_by(|a, b| a.0.rule == b.0.rule) {
-            self.add_outer_products(terms, made, (&mut tensor, sums, place))?;
+        for terms in pairs.chunk_by(|a, b| a.0.rule == b.0.rule) {
+            self.add_pairs(terms, made, (&mut tensor, sums, place))?;
         }
         self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
         if let (None, Some(len)) = (&tensor, self.block_len(block)) {
@@ -240,23 +258,8 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         Ok(Total { scalar, tensor, error: worst })
     }
 
-    /// The sum of terms that are each a product of two numbers, and its relative error.
-    #[inline(never)]
-    fn add_run(&self, constant: &Constant<T>, run: Run) -> (T::Weight, f64) {
-        let (scalars, mut worst) = (&self.scalars[..], 0.0);
-        let pairs = self.chart.left_sources()[run.left].iter().zip(&self.by_column[run.right]);
-        let sum = T::Weight::sum_of_products(pairs.map(|(&left, (right, right_error))| {
-            let (left, left_error) = &scalars[left as usize];
-            if left_error + right_error > worst {
-                worst = left_error + right_error;
-            }
-            (left, right)
-        }));
-        (sum.times(&constant.scale), worst + constant.error)
-    }
-
     /// What a rule's terms add to: the block's own tensor, or the rule's sum over terms.
-    #[inline]
+    #[inline(always)]
     fn output_for<'o>(
         &self,
         rule: RuleId,
@@ -278,8 +281,37 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         Ok(&mut sums[at].2)
     }
 
+    #[inline(always)]
+    fn operand<'s>(&'s self, term: Term, constant: &'s Constant<T>, tensor: usize) -> &'s T {
+        match &constant.tensors[tensor] {
+            Some(known) => known,
+            None => self.tensors[self.chart.operand(term, tensor) as usize]
+                .as_ref()
+                .expect("a tensor is kept until it is read"),
+        }
+    }
+
+    /// False if the term cannot be added in one go.
+    #[inline(always)]
+    fn add_chain(
+        &self,
+        term: Term,
+        schedule: &Schedule,
+        constant: &Constant<T>,
+        scale: &T::Weight,
+        output: &mut T,
+    ) -> Result<bool, Halt> {
+        let Summing::Chain(chain) = &schedule.summing else { return Ok(false) };
+        self.effort.watch.tick((schedule.term_cost * T::COST) as u32 as usize)?;
+        let mut operands = [self.operand(term, constant, chain.operands[0]); Chain::MOST_OPERANDS];
+        for (operand, &tensor) in operands.iter_mut().zip(&chain.operands).skip(1) {
+            *operand = self.operand(term, constant, tensor);
+        }
+        Ok(output.add_chain(chain, &operands[..chain.operands.len()], scale)?)
+    }
+
     #[inline(never)]
-    fn add_tensor_term(
+    fn add_step_by_step(
         &self,
         term: Term,
         schedule: &Schedule,
@@ -300,31 +332,30 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     }
 
     #[inline(never)]
-    fn add_outer_products(
-        &self,
-        terms: &[(Term, T::Weight)],
-        made: &mut Made<T>,
-        outputs: Outputs<'_, T>,
-    ) -> Result<(), Halt> {
+    fn add_pairs(&self, terms: &[(Term, T::Weight)], made: &mut Made<T>, outputs: Outputs<'_, T>) -> Result<(), Halt> {
         let rule = terms[0].0.rule;
         let (constant, Some(schedule)) = (&self.constant(rule)?.tensors, &self.plan.rule(rule).schedule) else {
             return Ok(());
         };
         let step = &schedule.term_steps()[0];
         made.resize_with(made.len().max(schedule.tensor_count), || None);
-        let inputs = |(term, scale): &(Term, T::Weight)| {
-            ([0, 1].map(|at| self.tensor(step.inputs[at], Given { term: Some(*term), constant }, made)), scale.clone())
-        };
+        let input =
+            |term: Term, place: usize| self.tensor(step.inputs[place], Given { term: Some(term), constant }, made);
+        let (sparse, first) = (step.rows.as_ref().map(|rows| (input(terms[0].0, 0), rows)), step.inputs.len() - 2);
+        let inputs =
+            |(term, scale): &(Term, T::Weight)| ([input(*term, first), input(*term, first + 1)], scale.clone());
         self.effort.watch.tick((step.cost * T::COST) as usize * terms.len())?;
-        Ok(self
-            .output_for(rule, schedule, outputs)?
-            .add_products(&step.contraction, &terms.iter().map(inputs).collect::<Vec<_>>())?)
+        Ok(self.output_for(rule, schedule, outputs)?.add_products(
+            &step.contraction,
+            sparse,
+            &terms.iter().map(inputs).collect::<Vec<_>>(),
+        )?)
     }
 
     /// A rule's tensors, of which just the sum over a block's terms is made.
     pub(super) fn sum_over_terms(&self, block: u32, rule: RuleId) -> Result<Made<T>, Halt> {
         let (mut made, mut sums) = (Made::new(), Sums::new());
-        self.add_terms(block, 0, Some(&|term: Term| term.rule == rule), &mut made, &mut sums)?;
+        self.add_wanted_terms(block, 0, Some(&|term: Term| term.rule == rule), &mut made, &mut sums)?;
         for ((.., mut sum), schedule) in sums.into_iter().zip(&self.plan.rule(rule).schedule) {
             sum.settle();
             made[schedule.sum_tensor()] = Some(sum);
@@ -343,22 +374,30 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
                 totals[place].tensor.take_if(|_| is_last).map_or_else(|| self.zeros(step.contraction.output_len), Ok)
             };
             let mut outputs: Vec<T> = sums.iter().map(|sum| sum.1).map(output).collect::<Result<_, _>>()?;
-            // All inputs are constant but one, which is the result of the step before.
-            let varying = step
-                .inputs
-                .iter()
-                .position(|&input| constant.tensors[input].is_none())
-                .expect("a block's step reads the sum");
-            let inputs: SmallVec<[&T; 4]> =
-                step.inputs.iter().map(|&input| constant.tensors[input].as_ref().unwrap_or(&sums[0].2)).collect();
-            let mut jobs: Vec<(&T, &mut T)> = sums.iter().map(|sum| &sum.2).zip(&mut outputs).collect();
-            self.effort.watch.tick((step.cost * T::COST) as usize * jobs.len())?;
-            T::add_contractions(&mut jobs, &step.contraction, step.rows.as_ref(), &inputs, varying)?;
-            drop(inputs);
+            self.add_block_step(step, constant, sums.iter().map(|sum| &sum.2).zip(&mut outputs).collect())?;
             for ((_, place, sum), output) in sums.iter_mut().zip(outputs) {
                 if is_last { totals[*place].tensor = Some(output) } else { *sum = output }
             }
         }
         Ok(())
+    }
+
+    /// Does one of a rule's steps for each block. Each job is what the step before has made, and where to add to.
+    pub(super) fn add_block_step(
+        &self,
+        step: &Step,
+        constant: &Constant<T>,
+        mut jobs: Vec<(&T, &mut T)>,
+    ) -> Result<(), Halt> {
+        let Some(&(first, _)) = jobs.first() else { return Ok(()) };
+        let inputs = constant.inputs_with(step, first);
+        self.effort.watch.tick((step.cost * T::COST) as usize * jobs.len())?;
+        Ok(T::add_contractions(
+            &mut jobs,
+            &step.contraction,
+            step.rows.as_ref(),
+            &inputs,
+            constant.varying_input(step),
+        )?)
     }
 }

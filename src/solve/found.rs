@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::Keys;
 use crate::fgg::NonterminalId;
 use crate::plan::{Factors, Place, Plan, Role};
 use crate::report::{Diagnostic, counted};
@@ -18,9 +19,9 @@ pub(crate) struct Found {
     /// The factors that depend on keys.
     pub factors: Factors,
     /// Each call's nonterminal and input keys. The first is the start symbol's.
-    pub calls: Vec<(NonterminalId, Value)>,
+    pub calls: Vec<(NonterminalId, Keys)>,
     /// Each block's call and output keys.
-    pub blocks: Vec<(u32, Value)>,
+    pub blocks: Vec<(u32, Keys)>,
     /// How many points of distributions without end were gone through, beyond the first few of each.
     pub far_points: u64,
     /// The edges that were an error for some values.
@@ -35,12 +36,13 @@ impl Found {
         self.calls.len() + self.blocks.len() + BLOCKS_PER_POINT * self.far_points as usize
     }
 
+    #[inline]
     pub fn nonterminal_of(&self, block: u32) -> NonterminalId {
         self.calls[self.blocks[block as usize].0 as usize].0
     }
 
     /// The values on some ports, given their packed keys and an entry along their lanes.
-    pub fn values_on(&self, ports: &[Role], keys: Value, mut entry: usize) -> Vec<Value> {
+    pub fn values_on(&self, ports: &[Role], keys: Keys, mut entry: usize) -> Vec<Value> {
         let key_count = ports.iter().filter(|port| **port == Role::Key).count();
         let mut key_index = key_count;
         let value = |port: &Role| match port {
@@ -52,12 +54,18 @@ impl Found {
             }
             Role::Key => {
                 key_index -= 1;
-                self.store.part(keys, key_index, key_count)
+                keys.get(&self.store, key_index, key_count)
             }
         };
         let mut values: Vec<Value> = ports.iter().rev().map(value).collect();
         values.reverse();
         values
+    }
+
+    fn show_keys(&self, ports: &[Role], keys: Keys) -> String {
+        let count = ports.iter().filter(|port| **port == Role::Key).count();
+        let shown: Vec<String> = (0..count).map(|at| self.store.brief(keys.get(&self.store, at, count))).collect();
+        if count == 1 { shown.concat() } else { format!("({})", shown.join(", ")) }
     }
 
     /// Places `message` at whatever has grown the most, with samples of its values.
@@ -70,7 +78,7 @@ impl Found {
         let largest = plan.fgg.ids().rev().max_by_key(size).unwrap_or(plan.fgg.start);
         let ((calls, results), nonterminal) = (counts[largest.index()], &plan.fgg[largest]);
         let grew_by_results = results > 2 * calls;
-        let latest: Vec<Value> = if grew_by_results {
+        let latest: Vec<Keys> = if grew_by_results {
             let own = (0..self.blocks.len()).rev().filter(|&block| self.nonterminal_of(block as u32) == largest);
             own.take(3).map(|block| self.blocks[block].1).collect()
         } else {
@@ -80,7 +88,9 @@ impl Found {
         if calls.max(results) < 2 {
             return diagnostic;
         }
-        let samples = latest.iter().rev().map(|&value| self.store.brief(value)).collect::<Vec<_>>().join("; ");
+        let own = &plan.nonterminals[largest.index()];
+        let ports = if grew_by_results { &own.outputs } else { &own.inputs };
+        let samples = latest.iter().rev().map(|&keys| self.show_keys(ports, keys)).collect::<Vec<_>>().join("; ");
         let (owner, what) = (nonterminal.owner(), if grew_by_results { "results" } else { "arguments" });
         let diagnostic = diagnostic.note(format!(
             "{owner} had {} and {}; the latest {what} were {samples}",

@@ -19,6 +19,8 @@ pub(super) const BATCH: usize = 64;
 pub(crate) struct Order {
     pub groups: Lists<u32>,
     pub is_cyclic: Vec<bool>,
+    /// Whether blocks that do not need each other have been gathered.
+    pub is_batched: bool,
 }
 
 struct Dependencies<'a> {
@@ -89,35 +91,61 @@ impl Order {
     pub fn new(
         plan: &Plan,
         chart: &Chart,
-        wanted: impl IntoIterator<Item = u32>,
+        wanted: impl Iterator<Item = u32> + Clone,
         watch: &Watch<'_>,
     ) -> Result<Order, Stop> {
+        let order =
+            Self::as_numbered(chart, wanted.clone()).map_or_else(|| Self::by_components(chart, wanted, watch), Ok)?;
+        let gains_by_batches = plan
+            .rules
+            .iter()
+            .filter_map(|rule| rule.schedule.as_ref())
+            .any(|schedule| !schedule.block_steps().is_empty());
+        Ok(if gains_by_batches { order.in_batches(chart) } else { order })
+    }
+
+    /// The blocks of a chain are found in the order of their use, or in its reverse, and then need no search.
+    fn as_numbered(chart: &Chart, wanted: impl Iterator<Item = u32>) -> Option<Order> {
+        let (count, root) = (chart.block_count() as u32, *chart.roots.first().filter(|_| !chart.has_joins())?);
+        let (mut is_needed, mut is_ordered, roots_come_first) = (vec![false; chart.source_count()], true, root == 0);
+        wanted.for_each(|block| is_needed[block as usize] = true);
+        let from_the_roots = (0..count).map(|turn| if roots_come_first { turn } else { count - 1 - turn });
+        for block in from_the_roots.clone() {
+            for term in chart.terms(block).take(if is_needed[block as usize] { usize::MAX } else { 0 }) {
+                chart.for_each_operand(term, |source| {
+                    is_needed[source as usize] = true;
+                    is_ordered &= source >= count || (source != block && (source > block) == roots_come_first);
+                });
+            }
+            is_ordered.then_some(())?;
+        }
+        let mut groups = Lists::default();
+        from_the_roots.rev().filter(|&block| is_needed[block as usize]).for_each(|block| groups.push([block]));
+        Some(Order { is_cyclic: vec![false; groups.len()], groups, is_batched: false })
+    }
+
+    fn by_components(chart: &Chart, wanted: impl Iterator<Item = u32>, watch: &Watch<'_>) -> Result<Order, Stop> {
         let is_done = (0..chart.source_count()).map(|source| source >= chart.block_count()).collect();
         let [done_tails, done_entries] = [chart.found.calls.len(), chart.block_count()]
             .map(|most| vec![0..0; if chart.has_joins() { most } else { 0 }]);
         let mut graph =
             Dependencies { chart, watch, is_done, done_tails, done_entries, order: Order::default(), stop: None };
         visit_components(&mut graph, chart.block_count(), wanted);
-        let gains_by_batches = plan
-            .rules
-            .iter()
-            .filter_map(|rule| rule.schedule.as_ref())
-            .any(|schedule| !schedule.block_steps().is_empty());
-        graph.stop.map_or(Ok(if gains_by_batches { graph.order.in_batches(chart) } else { graph.order }), Err)
+        graph.stop.map_or(Ok(graph.order), Err)
     }
 
     /// Gathers the blocks that are equally far from the leaves, such as all spans of one width.
-    fn in_batches(self, chart: &Chart) -> Order {
+    pub(super) fn in_batches(&self, chart: &Chart) -> Order {
         let (mut levels, mut group_levels) = (vec![0; chart.source_count()], Vec::new());
         for group in self.groups.iter() {
-            let sources = group.iter().flat_map(|&block| chart.terms(block)).flat_map(|term| chart.operands(term));
-            let level = 1 + sources.map(|source| levels[source as usize]).max().unwrap_or(0);
+            let mut level = 1;
+            chart.for_each_source(group, |source| level = level.max(levels[source as usize] + 1));
             group.iter().for_each(|&block| levels[block as usize] = level);
             group_levels.push(level);
         }
         let mut groups: Vec<usize> = (0..self.groups.len()).collect();
         groups.sort_by_key(|&group| (group_levels[group], self.is_cyclic[group]));
-        let mut batched = Order::default();
+        let mut batched = Order { is_batched: true, ..Order::default() };
         for level in
             groups.chunk_by(|&a, &b| group_levels[a] == group_levels[b] && !self.is_cyclic[a] && !self.is_cyclic[b])
         {
@@ -133,9 +161,7 @@ impl Order {
     pub fn last_readers(&self, chart: &Chart) -> Vec<u32> {
         let mut last = vec![u32::MAX; chart.source_count()];
         for (group, index) in self.groups.iter().zip(0..) {
-            for term in group.iter().flat_map(|&block| chart.terms(block)) {
-                chart.operands(term).for_each(|source| last[source as usize] = index);
-            }
+            chart.for_each_source(group, |source| last[source as usize] = index);
         }
         last
     }

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use smallvec::SmallVec;
+
 use super::chart::Term;
 use super::evaluate::{Evaluation, Keep};
 use crate::cycle::{Halt, ROUNDING};
@@ -21,6 +23,18 @@ pub(super) struct Constant<T: Tensor> {
     pub tensors: Vec<Option<T>>,
     /// For each operand that a walk has drawn from, the rows that add to each entry.
     pub rows: Vec<OnceLock<Lists<u32>>>,
+}
+
+impl<T: Tensor> Constant<T> {
+    /// The place of the one input of a step for each block that is not constant.
+    pub fn varying_input(&self, step: &Step) -> usize {
+        step.inputs.iter().position(|&input| self.tensors[input].is_none()).expect("a block's step reads the sum")
+    }
+
+    /// The inputs of such a step.
+    pub fn inputs_with<'a>(&'a self, step: &Step, varying: &'a T) -> SmallVec<[&'a T; 4]> {
+        step.inputs.iter().map(|&input| self.tensors[input].as_ref().unwrap_or(varying)).collect()
+    }
 }
 
 /// Each rule's constants, made at their first use and shared by all runs.
@@ -141,6 +155,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         })
     }
 
+    #[inline]
     pub(super) fn zeros(&self, len: usize) -> Result<T, Halt> {
         self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
         Ok(T::zeros(len))

@@ -4,12 +4,12 @@ use crate::kernel::{Contraction, OutOfRange, Tensor};
 use crate::number::Wide;
 
 /// How many outer products wait to be added as one matrix product.
-const DEFERRED: usize = 64;
+const DEFERRED: usize = 32;
 
 pub(super) struct Transposed<T> {
     pub contraction: Contraction,
-    /// Where it is made of dot products: how to turn the matrix round, and how to multiply by that instead.
-    turning: Option<Option<(Contraction, Contraction)>>,
+    /// Where it is made of dot products: the length of the matrix's rows, and how to multiply by its transpose instead.
+    turning: Option<Option<(usize, Contraction)>>,
     turned: Option<T>,
     deferred: Vec<([T; 2], Wide)>,
 }
@@ -27,7 +27,7 @@ impl<T: Tensor<Weight = Wide>> Transposed<T> {
         matrix: &T,
         is_constant: bool,
     ) -> Result<(), OutOfRange> {
-        let (matrix, contraction) = self.turn(vector, matrix, is_constant)?;
+        let (matrix, contraction) = self.turn(vector, matrix, is_constant);
         T::add_contractions(jobs, contraction, None, &[matrix; 2], vector)
     }
 
@@ -39,42 +39,32 @@ impl<T: Tensor<Weight = Wide>> Transposed<T> {
         vector: usize,
         scale: Wide,
     ) -> Result<(), OutOfRange> {
-        let (matrix, contraction) = self.turn(vector, inputs[1 - vector], true)?;
+        let (matrix, contraction) = self.turn(vector, inputs[1 - vector], true);
         let inputs = if vector == 0 { [inputs[0], matrix] } else { [matrix, inputs[1]] };
         output.add_contraction(contraction, None, &inputs, &scale)
     }
 
-    fn turn<'a>(
-        &'a mut self,
-        vector: usize,
-        matrix: &'a T,
-        is_constant: bool,
-    ) -> Result<(&'a T, &'a Contraction), OutOfRange> {
-        let Some((turning, product)) = self.turning.get_or_insert_with(|| self.contraction.with_turned_matrix(vector))
+    fn turn<'a>(&'a mut self, vector: usize, matrix: &'a T, is_constant: bool) -> (&'a T, &'a Contraction) {
+        let Some((row_len, product)) = self.turning.get_or_insert_with(|| self.contraction.with_turned_matrix(vector))
         else {
-            return Ok((matrix, &self.contraction));
+            return (matrix, &self.contraction);
         };
-        let turned = match self.turned.take().filter(|_| is_constant) {
-            Some(turned) => turned,
-            None => {
-                let mut turned = T::zeros(turning.output_len);
-                turned.add_contraction(turning, None, &[matrix], &Wide::ONE)?;
-                turned.settle();
-                turned
-            }
-        };
-        Ok((self.turned.insert(turned), product))
+        if !is_constant {
+            self.turned = None;
+        }
+        (self.turned.get_or_insert_with(|| matrix.turned(*row_len)), product)
     }
 
     /// Adds an outer product, now or by the time of [`Transposed::flush`].
-    pub fn defer(&mut self, output: &mut T, inputs: [&T; 2], scale: Wide) -> Result<(), OutOfRange> {
-        self.deferred.push((inputs.map(T::clone), scale));
+    pub fn defer(&mut self, output: &mut T, inputs: [T; 2], scale: Wide) -> Result<(), OutOfRange> {
+        self.deferred.push((inputs, scale));
         if self.deferred.len() < DEFERRED { Ok(()) } else { self.flush(output) }
     }
 
     pub fn flush(&mut self, output: &mut T) -> Result<(), OutOfRange> {
         output.add_products(
             &self.contraction,
+            None,
             &self.deferred.iter().map(|([a, b], scale)| ([a, b], *scale)).collect::<Vec<_>>(),
         )?;
         self.deferred.clear();

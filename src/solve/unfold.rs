@@ -22,6 +22,9 @@ pub(super) struct Unfolded<S> {
 
 impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
     pub(super) fn solve_cycle(&mut self, group: &[u32]) -> Result<(), Halt> {
+        if self.solve_by_sweeps(group)? {
+            return Ok(());
+        }
         let Unfolded { system, firsts, error } = self.unfold(group)?;
         let solution = cycle::solve(&system, error, self.effort)?;
         for &block in group {

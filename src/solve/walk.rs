@@ -17,6 +17,11 @@ use crate::weight::Semiring;
 /// Picks one of several alternatives, given their weights. Some may be zero, and those it does not pick.
 pub(crate) trait Choice {
     fn choose(&mut self, weights: &[Wide]) -> usize;
+
+    /// Whether it always picks the first of the heaviest, so that it need not be asked.
+    fn is_greedy(&self) -> bool {
+        false
+    }
 }
 
 /// A factor, by its source or as a rule's constant operand.
@@ -58,11 +63,23 @@ pub(crate) struct Walker<'a, T: Tensor> {
     lines: Vec<Line<'a>>,
     /// The entry that the execution goes through in each tensor of the rule at hand.
     entries: Vec<usize>,
+    /// For each rule that has been met, its operands that draw or call, last first.
+    goals: Vec<Option<Vec<usize>>>,
+    /// Empty places for partial products.
+    spare: Made<T>,
 }
 
 impl<'a, T: Tensor> Walker<'a, T> {
     pub fn new(evaluation: &'a Evaluation<'a, T>) -> Self {
-        Walker { evaluation, rows: HashMap::default(), weights: Vec::new(), lines: Vec::new(), entries: Vec::new() }
+        Walker {
+            evaluation,
+            rows: HashMap::default(),
+            weights: Vec::new(),
+            lines: Vec::new(),
+            entries: Vec::new(),
+            goals: vec![None; evaluation.plan.rules.len()],
+            spare: Made::new(),
+        }
     }
 
     /// What one execution draws, in order. The total must be neither zero nor infinite.
@@ -84,14 +101,16 @@ impl<'a, T: Tensor> Walker<'a, T> {
         Ok(draws)
     }
 
-    fn push_operands(&self, term: Term, goals: &mut Vec<Goal>) {
+    fn push_operands(&mut self, term: Term, goals: &mut Vec<Goal>) {
         let operands = &self.evaluation.plan.rule(term.rule).operands;
-        let mut wanted = SmallVec::<[usize; 8]>::new();
-        (0..operands.len())
-            .filter(|&at| operands[at].draws || operands[at].source == Source::Block)
-            .for_each(|at| wanted.push(at));
-        wanted.sort_by_key(|&at| operands[at].edge);
-        goals.extend(wanted.into_iter().rev().map(|at| {
+        let wanted = self.goals[term.rule.index()].get_or_insert_with(|| {
+            let mut wanted: Vec<usize> =
+                (0..operands.len()).filter(|&at| operands[at].draws || operands[at].source == Source::Block).collect();
+            wanted.sort_by_key(|&at| operands[at].edge);
+            wanted.reverse();
+            wanted
+        });
+        goals.extend(wanted.iter().map(|&at| {
             let entry = if operands[at].lanes.is_empty() { 0 } else { self.entries[at] };
             match operands[at].source {
                 Source::Block => Goal::Block(self.evaluation.chart.operand(term, at), entry),
@@ -193,20 +212,85 @@ impl<'a, T: Tensor> Walker<'a, T> {
         step.inputs.iter().zip(at).for_each(|(&input, &entry)| self.entries[input] = entry);
     }
 
-    /// Goes back through steps whose results' entries are known.
+    /// Goes back through steps whose results' entries are known. Their partial products are made if a choice needs them.
     fn retrace(
         &mut self,
         steps: &'a [Step],
         given: Given<'_, T>,
-        made: &Made<T>,
+        made: &mut Made<T>,
         choice: &mut impl Choice,
     ) -> Result<(), Halt> {
-        for step in steps.iter().rev() {
-            self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
-            let (_, at) = self.settle(choice)?;
+        for (index, step) in steps.iter().enumerate().rev() {
+            let line = step.columns.is_none().then(|| step.contraction.line_into(self.entries[step.output])).flatten();
+            if let Some((only, None)) = &line {
+                self.record(step, only);
+                continue;
+            }
+            let is_missing = |&input: &usize| {
+                made[input].is_none()
+                    && given.constant[input].is_none()
+                    && self.evaluation.source_of(given.term, input).is_none()
+            };
+            if step.inputs.iter().any(is_missing) {
+                self.evaluation.make(&steps[..index], given, made, true)?;
+            }
+            let at =
+                match line.filter(|_| choice.is_greedy()).and_then(|line| self.heaviest_on(line, step, given, made)) {
+                    Some(at) => at,
+                    None => {
+                        self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
+                        self.settle(choice)?.1
+                    }
+                };
             self.record(step, &at);
         }
         Ok(())
+    }
+
+    /// The entries of the first of the heaviest products on a line, where they are products of two doubles.
+    #[inline]
+    fn heaviest_on(
+        &self,
+        (mut at, axis): (Strides, Option<&Axis>),
+        step: &Step,
+        given: Given<'_, T>,
+        made: &Made<T>,
+    ) -> Option<Strides> {
+        let (&[first, second], axis) = (&step.inputs[..], axis?) else { return None };
+        let along = |input, place: usize| {
+            Some((&self.evaluation.tensor(input, given, made).doubles()?[at[place]..], axis.strides[place]))
+        };
+        let ((a, a_stride), (b, b_stride), mut heaviest) = (along(first, 0)?, along(second, 1)?, (0.0, 0));
+        for point in 0..axis.len {
+            let product = a[point * a_stride] * b[point * b_stride];
+            if product > heaviest.0 {
+                heaviest = (product, point);
+            }
+        }
+        at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += heaviest.1 * stride);
+        (heaviest.0 > 0.0).then_some(at)
+    }
+
+    /// Goes back through a block's only term, unless that has steps for each block. `None` if there is more to choose.
+    fn follow_only_term(&mut self, block: u32, entry: usize, choice: &mut impl Choice) -> Result<Option<Term>, Halt> {
+        let (evaluation, mut terms) = (self.evaluation, self.evaluation.chart.terms(block));
+        let (Some(term), None) = (terms.next(), terms.next()) else { return Ok(None) };
+        let Some(schedule) = &evaluation.plan.rule(term.rule).schedule else { return Ok(Some(term)) };
+        if !schedule.block_steps().is_empty() {
+            return Ok(None);
+        }
+        let (given, mut made) = (
+            Given { term: Some(term), constant: &evaluation.constant(term.rule)?.tensors },
+            std::mem::take(&mut self.spare),
+        );
+        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        self.entries.resize(self.entries.len().max(schedule.tensor_count), 0);
+        self.entries[schedule.sum_tensor()] = entry;
+        self.retrace(schedule.term_steps(), given, &mut made, choice)?;
+        self.retrace(schedule.constant_steps(), given, &mut made, choice)?;
+        schedule.term_steps().iter().for_each(|step| made[step.output] = None);
+        self.spare = made;
+        Ok(Some(term))
     }
 
     /// Offers a term's part in an entry of its block, or of its rule's sum over terms.
@@ -239,6 +323,9 @@ impl<'a, T: Tensor> Walker<'a, T> {
 
     /// Chooses a term of the block, and the entry of each of its operands.
     fn choose_term(&mut self, block: u32, entry: usize, choice: &mut impl Choice) -> Result<Term, Halt> {
+        if let Some(term) = self.follow_only_term(block, entry, choice)? {
+            return Ok(term);
+        }
         let (evaluation, mut candidates) = (self.evaluation, Candidates::<T>::new());
         for term in evaluation.chart.terms(block) {
             let block_steps =
@@ -257,7 +344,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
         }
         loop {
             let (chosen, at) = self.settle(choice)?;
-            let Candidate { term, is_sum, made } = candidates.swap_remove(chosen);
+            let Candidate { term, is_sum, mut made } = candidates.swap_remove(chosen);
             let Some(schedule) = &evaluation.plan.rule(term.rule).schedule else { return Ok(term) };
             let given =
                 Given { term: Some(term).filter(|_| !is_sum), constant: &evaluation.constant(term.rule)?.tensors };
@@ -266,9 +353,9 @@ impl<'a, T: Tensor> Walker<'a, T> {
                 .expect("it has a step");
             self.entries.resize(self.entries.len().max(schedule.tensor_count), 0);
             self.record(last, &at);
-            self.retrace(earlier, given, &made, choice)?;
+            self.retrace(earlier, given, &mut made, choice)?;
             if !is_sum {
-                return self.retrace(schedule.constant_steps(), given, &made, choice).map(|()| term);
+                return self.retrace(schedule.constant_steps(), given, &mut made, choice).map(|()| term);
             }
             candidates.clear();
             let sum_entry = self.entries[schedule.sum_tensor()];

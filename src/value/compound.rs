@@ -38,18 +38,27 @@ impl Store {
         }
     }
 
+    /// The first item and the rest of a list that is not empty.
+    #[inline]
+    pub fn split_list(&self, list: Value) -> Option<(Value, Value)> {
+        match self.content(list) {
+            Content::Cons(head, tail) => Some((head, tail)),
+            _ => None,
+        }
+    }
+
     pub fn list(&mut self, items: &[Value]) -> Value {
-        items.iter().rev().fold(Value::NIL, |tail, &head| self.intern(Content::Cons(head, tail)))
+        items.iter().rev().fold(Value::NIL, |tail, &head| self.intern_cons(head, tail))
     }
 
     pub(super) fn cons(&mut self, head: Value, tail: Value) -> Result<Value, Fault> {
         self.list_length(tail).ok_or(Fault::Expected(Op::Cons, "a list on its right", tail))?;
-        Ok(self.intern(Content::Cons(head, tail)))
+        Ok(self.intern_cons(head, tail))
     }
 
     pub fn items(&self, mut list: Value) -> impl Iterator<Item = Value> + '_ {
         std::iter::from_fn(move || {
-            let Content::Cons(head, tail) = self.content(list) else { return None };
+            let (head, tail) = self.split_list(list)?;
             list = tail;
             Some(head)
         })
@@ -88,12 +97,12 @@ impl Store {
     /// The entry of a map or a list under a key, if it has one.
     pub(super) fn lookup(&self, op: Op, table: Value, key: Value) -> Result<Option<Value>, Fault> {
         self.refuse_steering(key)?;
-        match self.view(table) {
-            View::Node(Tag::Map, parts) => {
+        match self.content(table) {
+            Content::Node(Tag::Map, parts) => {
                 let (pairs, key) = (parts.as_chunks::<2>().0, self.canonical(key));
                 Ok(pairs.binary_search_by_key(&key, |pair| self.canonical(pair[0])).ok().map(|at| pairs[at][1]))
             }
-            View::Nil | View::Cons(..) => {
+            Content::Atom(Value::NIL) | Content::Cons(..) => {
                 Ok(self.as_int(key).and_then(|index| self.list_item(table, usize::try_from(index).ok()?)))
             }
             _ => Err(Fault::Expected(op, "a map or a list", table)),
@@ -103,9 +112,10 @@ impl Store {
     #[inline]
     pub fn equal(&self, left: Value, right: Value) -> Result<bool, Fault> {
         // Whether a table is empty does not depend on its numbers.
-        if left != Value::NIL && right != Value::NIL {
-            self.refuse_steering(left).and(self.refuse_steering(right))?;
+        if left == Value::NIL || right == Value::NIL {
+            return Ok(left == right);
         }
+        self.refuse_steering(left).and(self.refuse_steering(right))?;
         Ok(left == right || self.canonical(left) == self.canonical(right))
     }
 

@@ -6,7 +6,8 @@ use dashu_base::BitTest;
 use dashu_ratio::RBig;
 
 use super::arithmetic::fraction_power;
-use super::{Exactness, Family, Op, Slot, Store, Value, View};
+use super::store::Content;
+use super::{Exactness, Family, Op, Slot, Store, Value};
 use crate::number::Wide;
 
 /// A mass whose fraction would have more bits than this is enclosed instead.
@@ -187,11 +188,9 @@ impl Store {
     /// The relative error of [`Store::weight`], quickly for the plain numbers that most tables hold.
     #[inline]
     pub fn rounding_of(&self, slot: Slot) -> f64 {
-        match self.view(slot.source) {
+        match self.content(self.untracked(slot.source)) {
             _ if slot.source == Value::ONE => 0.0,
-            View::Int(_) | View::Real(_) if self.canonical(slot.source) == self.untracked(slot.source) => {
-                f64::EPSILON / 2.0
-            }
+            Content::Int(_) | Content::Real(_, None) => f64::EPSILON / 2.0,
             _ => self.weight_error(slot),
         }
     }

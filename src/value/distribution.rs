@@ -1,6 +1,7 @@
 //! Distributions as values: their supports, and the slot that each point's weight comes from.
 
-use super::{Fault, Op, Store, Tag, Value, View};
+use super::store::Content;
+use super::{Fault, Op, Store, Tag, Value};
 use crate::number::Wide;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -60,9 +61,10 @@ impl Store {
         Ok(self.node(Tag::Distribution(family), parameters))
     }
 
+    #[inline]
     pub fn family(&self, distribution: Value) -> Option<Family> {
-        match self.view(distribution) {
-            View::Node(Tag::Distribution(family), _) => Some(family),
+        match self.content(distribution) {
+            Content::Node(Tag::Distribution(family), _) => Some(family),
             _ => None,
         }
     }
@@ -121,6 +123,7 @@ impl Store {
     }
 
     /// A zero whose gradient is wanted counts too: what lies behind it is that gradient.
+    #[inline]
     fn counts(&self, slot: Slot) -> bool {
         match self.family(slot.source) {
             None => self.is_tracked(slot.source) || self.weight(slot).is_positive_and_finite(),

@@ -49,12 +49,18 @@ fn shortest_fraction(double: f64) -> RBig {
     spelt_fraction(ryu::Buffer::new().format_finite(double)).expect("a finite double prints as a short decimal")
 }
 
-fn significant_digits(text: &str) -> impl Iterator<Item = u8> + '_ {
-    let mut digits = &text.as_bytes()[..text.bytes().position(|byte| byte | 0x20 == b'e').unwrap_or(text.len())];
+/// From the first digit that is not zero to the last.
+fn significant_digits(text: &str) -> &[u8] {
+    let power = text.bytes().rev().take_while(|&byte| byte != b'.').position(|byte| byte | 0x20 == b'e');
+    let mut digits = &text.as_bytes()[..text.len() - power.map_or(0, |from_end| from_end + 1)];
     while let [b'+' | b'-' | b'0' | b'.', rest @ ..] | [rest @ .., b'0' | b'.'] = digits {
         digits = rest;
     }
-    digits.iter().copied().filter(|&byte| byte != b'.')
+    digits
+}
+
+fn without_point(digits: &[u8]) -> impl Iterator<Item = &u8> {
+    digits.iter().filter(|&&byte| byte != b'.')
 }
 
 fn whole(double: f64) -> Option<i64> {
@@ -81,14 +87,15 @@ impl Store {
             return Some(self.int(integer));
         }
         let double = text.parse().ok().filter(|double: &f64| double.is_finite())?;
-        let is_shortest = match significant_digits(text).count() {
+        let digits = significant_digits(text);
+        let is_shortest = match digits.len() - usize::from(digits.contains(&b'.')) {
             0 => true,
             _ if !double.is_normal() || double.abs() >= 1e15 => false,
             1..=SAFE_DIGITS => true,
             _ => {
                 let mut buffer = ryu::Buffer::new();
                 let shortest = buffer.format_finite(double);
-                shortest == text || significant_digits(text).eq(significant_digits(shortest))
+                shortest == text || without_point(digits).eq(without_point(significant_digits(shortest)))
             }
         };
         Some(if is_shortest { self.real(double) } else { self.spelling(double, spelt_fraction(text)?) })
@@ -107,6 +114,7 @@ impl Store {
         self.intern(Content::Tracked(self.untracked(number), origin))
     }
 
+    #[inline]
     pub(super) fn untracked(&self, number: Value) -> Value {
         match self.content(number) {
             Content::Tracked(plain, _) => plain,
@@ -114,6 +122,7 @@ impl Store {
         }
     }
 
+    #[inline]
     pub fn origin(&self, number: Value) -> Option<Origin> {
         match self.content(number) {
             Content::Tracked(_, origin) => Some(origin),
@@ -123,10 +132,10 @@ impl Store {
 
     #[inline]
     pub fn as_int(&self, value: Value) -> Option<i64> {
-        match self.view(value) {
+        value.as_inline().or_else(|| match self.view(value) {
             View::Int(integer) => Some(integer),
             _ => None,
-        }
+        })
     }
 
     #[inline]
@@ -141,12 +150,17 @@ impl Store {
     /// What a number weighs, rounded once.
     #[inline]
     pub fn nearest(&self, number: Value) -> Wide {
-        match self.content(number) {
+        match self.content(self.untracked(number)) {
+            Content::Real(bits, None) if f64::from_bits(bits).is_normal() => Wide::from(f64::from_bits(bits)),
+            other => Self::nearest_to_any(other),
+        }
+    }
+
+    fn nearest_to_any(number: Content<'_>) -> Wide {
+        match number {
             Content::Int(integer) => Wide::from(integer as f64),
             Content::Real(_, Some(Meaning::Fraction(fraction))) => Wide::from_fraction(fraction),
-            Content::Real(bits, None) if !f64::from_bits(bits).is_normal() => {
-                Wide::from_fraction(&shortest_fraction(f64::from_bits(bits)))
-            }
+            Content::Real(bits, None) => Wide::from_fraction(&shortest_fraction(f64::from_bits(bits))),
             Content::Real(bits, Some(Meaning::Between(ends, _))) => {
                 match (Wide::from(f64::from_bits(bits)), ends.map(Wide::from_bits)) {
                     (double, [low, high]) if double < low || double > high => (low + high) * 0.5.into(),
@@ -155,8 +169,7 @@ impl Store {
                     (double, _) => double,
                 }
             }
-            Content::Real(bits, None) => Wide::from(f64::from_bits(bits)),
-            Content::Tracked(plain, _) => self.nearest(plain),
+
             _ => Wide::ZERO,
         }
     }

@@ -133,6 +133,24 @@ impl Op {
         matches!(self, Equal | NotEqual | Tuple | Inl | Inr | Constructor | List | Field(_))
     }
 
+    /// [`Op::apply`] for two small integers, which is what most positions and counters are; `None` for all else.
+    #[inline(always)]
+    pub fn on_small_integers(self, left: Value, right: Value) -> Option<Value> {
+        let (a, b) = (left.as_inline()?, right.as_inline()?);
+        Some(match self {
+            Op::Add => Value::inline(a + b)?,
+            Op::Subtract => Value::inline(a - b)?,
+            Op::Multiply => Value::inline(a * b)?,
+            Op::Equal => Value::bool(a == b),
+            Op::NotEqual => Value::bool(a != b),
+            Op::Less => Value::bool(a < b),
+            Op::LessOrEqual => Value::bool(a <= b),
+            Op::Greater => Value::bool(a > b),
+            Op::GreaterOrEqual => Value::bool(a >= b),
+            _ => return None,
+        })
+    }
+
     pub fn apply(self, store: &mut Store, args: &[Value]) -> Result<Value, Fault> {
         let first = args.first().copied().unwrap_or(Value::UNIT);
         let last = args.last().copied().unwrap_or(Value::UNIT);
@@ -170,21 +188,18 @@ impl Op {
                 _ => return Err(expected("a pair")),
             },
             Op::Field(index) => *store.parts(first).get(usize::from(index)).ok_or(expected("a tuple"))?,
-            Op::Car | Op::Cdr => match store.view(first) {
-                View::Cons(head, tail) => {
-                    if self == Op::Car {
-                        head
-                    } else {
-                        tail
-                    }
-                }
-                _ => return Err(expected("a list that is not empty")),
-            },
+            Op::Car | Op::Cdr => {
+                let (head, tail) = store.split_list(first).ok_or_else(|| expected("a list that is not empty"))?;
+                if self == Op::Car { head } else { tail }
+            }
             Op::Index => store.lookup(self, first, last)?.ok_or(Fault::MissingKey(first, last))?,
             Op::Has => Value::bool(store.lookup(self, first, last)?.is_some()),
-            Op::Length => match store.view(first) {
-                View::Node(Tag::Map, parts) => store.int(parts.len() as i64 / 2),
-                _ => store.int(store.list_length(first).ok_or(expected("a list or a map"))? as i64),
+            Op::Length => match store.list_length(first) {
+                Some(length) => store.int(length as i64),
+                None => match store.view(first) {
+                    View::Node(Tag::Map, parts) => store.int(parts.len() as i64 / 2),
+                    _ => return Err(expected("a list or a map")),
+                },
             },
             Op::Distribution(family) => store.distribution(family, args)?,
             _ => store.arithmetic(self, first, last)?,

@@ -1,6 +1,7 @@
 //! Matching a value against a pattern.
 
-use super::{Fault, Store, Tag, Value, View};
+use super::store::Content;
+use super::{Fault, Store, Tag, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Pattern {
@@ -26,6 +27,14 @@ impl Pattern {
             Pattern::Any => {}
             Pattern::Bind => bound.push(value),
             Pattern::Literal(literal) => return store.equal(*literal, value),
+            Pattern::Cons(parts) if parts.iter().all(Pattern::matches_all) => {
+                let Some((head, tail)) = store.split_list(value) else { return Ok(false) };
+                for (part, value) in parts.iter().zip([head, tail]) {
+                    if matches!(part, Pattern::Bind) {
+                        bound.push(value);
+                    }
+                }
+            }
             _ => return self.matches_compound(store, value, bound),
         }
         Ok(true)
@@ -33,8 +42,8 @@ impl Pattern {
 
     fn matches_compound(&self, store: &Store, value: Value, bound: &mut Bound) -> Result<bool, Fault> {
         let (pair, items);
-        let values = match (self, store.view(value)) {
-            (Pattern::Cons(_), View::Cons(head, tail)) => {
+        let values = match (self, store.content(value)) {
+            (Pattern::Cons(_), Content::Cons(head, tail)) => {
                 pair = [head, tail];
                 &pair
             }
@@ -42,7 +51,7 @@ impl Pattern {
                 items = store.items(value).collect::<Bound>();
                 &items[..]
             }
-            (Pattern::Node(tag, patterns), View::Node(found, parts))
+            (Pattern::Node(tag, patterns), Content::Node(found, parts))
                 if found == *tag && parts.len() == patterns.len() =>
             {
                 parts
@@ -69,6 +78,7 @@ impl Pattern {
         usize::from(*self == Pattern::Bind) + self.children().iter().map(Pattern::binding_count).sum::<usize>()
     }
 
+    #[inline]
     pub fn matches_all(&self) -> bool {
         matches!(self, Pattern::Any | Pattern::Bind)
     }

@@ -93,7 +93,7 @@ enum Body {
 struct Cell {
     body: Body,
     canonical: Value,
-    /// Whether it is a number that can weigh, or a list or map of such.
+    /// Whether it is a list or a map of numbers that can weigh.
     weighs: bool,
     /// Whether a tracked number is somewhere inside.
     tracked: bool,
@@ -112,6 +112,8 @@ pub(crate) struct Store {
     text: String,
     annotated: Vec<(u64, Meaning)>,
     tracked: Vec<(Value, Origin)>,
+    /// Whether this layer or one below has a tracked number.
+    has_tracked: bool,
     has_tracked_edge: bool,
 }
 
@@ -129,6 +131,7 @@ impl Store {
         Store {
             offset: base.next_id().0,
             base: Some(Arc::clone(base)),
+            has_tracked: base.has_tracked,
             has_tracked_edge: base.has_tracked_edge,
             ..Store::default()
         }
@@ -138,7 +141,7 @@ impl Store {
         Value(self.offset + self.cells.len() as u32)
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&self, value: Value) -> (&Store, &Cell) {
         let mut layer = self;
         while let (true, Some(base)) = (value.0 < layer.offset, &layer.base) {
@@ -147,7 +150,8 @@ impl Store {
         (layer, &layer.cells[(value.0 - layer.offset) as usize])
     }
 
-    #[inline]
+    /// Always inlined, so that a caller who asks for one kind of content pays for no other.
+    #[inline(always)]
     pub(super) fn content(&self, value: Value) -> Content<'_> {
         if let Some(integer) = value.as_inline() {
             return Content::Int(integer);
@@ -194,15 +198,16 @@ impl Store {
     /// Whether a number that a gradient is wanted for is somewhere inside.
     #[inline]
     pub fn is_tracked(&self, value: Value) -> bool {
-        value.as_inline().is_none() && self.locate(value).1.tracked
+        self.has_tracked && value.as_inline().is_none() && self.locate(value).1.tracked
     }
 
     /// Whether this is a list or a map whose entries are all numbers that are not negative.
     pub(super) fn is_weight_table(&self, value: Value) -> bool {
-        self.as_f64(value).is_none() && self.locate(value).1.weighs
+        value.as_inline().is_none() && self.locate(value).1.weighs
     }
 
     /// Whether this is a number that is not negative.
+    #[inline]
     pub(super) fn is_weight(&self, value: Value) -> bool {
         match self.content(self.untracked(value)) {
             Content::Int(integer) => integer >= 0,
@@ -224,6 +229,7 @@ impl Store {
         cells.filter(|(cell, _)| matches!(cell.body, Body::Node { tag: Tag::Map, .. })).map(|(_, id)| Value(id))
     }
 
+    #[inline]
     pub fn list_length(&self, list: Value) -> Option<usize> {
         match (list, list.as_inline()) {
             (Value::NIL, _) => Some(0),
@@ -247,28 +253,30 @@ impl Store {
         }
     }
 
-    pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
-        // A cell that comes right after its tail is found there, so a list that is built at once needs no hashing.
-        let mut follows_tail = false;
-        if let Content::Cons(_, tail) = content {
-            follows_tail = tail.0 + 1 == self.next_id().0;
-            if !follows_tail && self.content(Value(tail.0 + 1)) == content {
-                return Value(tail.0 + 1);
-            }
+    /// A cell that comes right after its tail is found there, so a list that is built at once needs no hashing.
+    #[inline]
+    pub(super) fn intern_cons(&mut self, head: Value, tail: Value) -> Value {
+        if self.is_newest(tail) && self.canonical(head) == head && self.canonical(tail) == tail {
+            return self.append(Content::Cons(head, tail), None);
         }
-        let half = FixedState::default().hash_one(content) as u32;
-        // A value comes after its parts, so a layer that ends with one of them cannot hold it.
+        self.intern(Content::Cons(head, tail))
+    }
+
+    pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
         let newest_part = match content {
             Content::Cons(head, tail) => {
-                if head.as_inline().is_some() {
-                    tail
-                } else {
-                    head.max(tail)
+                if !self.is_newest(tail) && self.split_list(Value(tail.0 + 1)) == Some((head, tail)) {
+                    return Value(tail.0 + 1);
                 }
+                if head.as_inline().is_some() { tail } else { head.max(tail) }
+            }
+            Content::Node(_, parts) if parts.len() <= 4 => {
+                parts.iter().copied().filter(|part| part.as_inline().is_none()).max().unwrap_or(Value::UNIT)
             }
             _ => Value::UNIT,
         };
-        let mut layer = Some(&*self);
+        let (half, mut layer) = (FixedState::default().hash_one(content) as u32, Some(&*self));
+        // A value comes after its parts, so a layer that ends with one of them cannot hold it.
         while let Some(store) = layer.filter(|store| newest_part.0 + 1 < store.next_id().0) {
             let found = store.table.find(spread(half), |&(h, value)| h == half && store.content(value) == content);
             if let Some(&(_, value)) = found {
@@ -277,24 +285,41 @@ impl Store {
             layer = store.base.as_deref();
         }
         let canonical = self.canonical_of(content);
-        let value = self.next_id();
-        let (weighs, tracked) = self.traits_of(content);
-        let body = self.keep(content);
-        self.cells.push(Cell { body, canonical: canonical.unwrap_or(value), weighs, tracked });
-        if !(follows_tail && canonical.is_none()) {
+        let follows_tail = matches!(content, Content::Cons(_, tail) if self.is_newest(tail));
+        let value = self.append(content, canonical);
+        if !follows_tail {
             self.table.insert_unique(spread(half), (half, value), |&(h, _)| spread(h));
         }
         value
     }
 
+    /// The number with this index among those of the inputs. Each is made once, so it is not looked for.
+    pub fn input(&mut self, number: Value, index: u32) -> Value {
+        self.append(Content::Tracked(self.untracked(number), Origin::Input(index)), Some(self.canonical(number)))
+    }
+
+    #[inline]
+    fn is_newest(&self, value: Value) -> bool {
+        value.0 + 1 == self.next_id().0
+    }
+
+    #[inline(always)]
+    fn append(&mut self, content: Content<'_>, canonical: Option<Value>) -> Value {
+        let (value, (weighs, tracked)) = (self.next_id(), self.traits_of(content));
+        let body = self.keep(content);
+        self.cells.push(Cell { body, canonical: canonical.unwrap_or(value), weighs, tracked });
+        value
+    }
+
     /// The canonical form of new content, if that is another value.
+    #[inline]
     fn canonical_of(&mut self, content: Content<'_>) -> Option<Value> {
         match content {
             Content::Real(bits, Some(_)) => Some(self.real(f64::from_bits(bits))),
             Content::Tracked(number, _) => Some(self.canonical(number)),
             Content::Cons(head, tail) => {
-                let plain = Content::Cons(self.canonical(head), self.canonical(tail));
-                (plain != content).then(|| self.intern(plain))
+                let plain = (self.canonical(head), self.canonical(tail));
+                (plain != (head, tail)).then(|| self.intern_cons(plain.0, plain.1))
             }
             Content::Node(tag, parts) if parts.iter().any(|&part| self.canonical(part) != part) => {
                 let plain: SmallVec<[Value; 8]> = parts.iter().map(|&part| self.canonical(part)).collect();
@@ -304,6 +329,7 @@ impl Store {
         }
     }
 
+    #[inline(always)]
     fn traits_of(&self, content: Content<'_>) -> (bool, bool) {
         match content {
             Content::Tracked(..) => (false, true),
@@ -319,6 +345,7 @@ impl Store {
         }
     }
 
+    #[inline(always)]
     fn keep(&mut self, content: Content<'_>) -> Body {
         match content {
             Content::Atom(_) => Body::Atom,
@@ -330,6 +357,7 @@ impl Store {
             }
             Content::Tracked(number, origin) => {
                 self.has_tracked_edge |= self.as_f64(number) == Some(0.0);
+                self.has_tracked = true;
                 self.tracked.push((number, origin));
                 Body::Tracked(self.tracked.len() as u32 - 1)
             }

@@ -54,11 +54,6 @@ pub(crate) trait Semiring: Clone + Send + Sync + 'static {
         self.upper().is_zero()
     }
 
-    #[inline(always)]
-    fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
-        pairs.fold(Self::zero(), |sum, (a, b)| sum.plus(&a.times(b)))
-    }
-
     fn upper_exceeds(&self, other: &Self) -> bool {
         self.upper() > other.upper()
     }
@@ -105,10 +100,6 @@ impl Semiring for Wide {
     #[inline(always)]
     fn upper(&self) -> Wide {
         *self
-    }
-    #[inline(always)]
-    fn sum_of_products<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
-        Wide::sum_of_products(pairs.map(|(&a, &b)| (a, b)))
     }
 }
 

@@ -88,6 +88,23 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// A short whole number, of which a sequence of observations is made.
+    #[inline]
+    fn small_integer(&mut self) -> Option<Value> {
+        let (rest, mut number) = (&self.text.as_bytes()[self.at..], 0);
+        for (len, &byte) in rest.iter().enumerate().take(10) {
+            match byte {
+                b'0'..=b'9' if len == 0 || number > 0 => number = 10 * number + i64::from(byte - b'0'),
+                b',' | b']' if len > 0 => {
+                    self.at += len;
+                    return Some(self.store.int(number));
+                }
+                _ => break,
+            }
+        }
+        None
+    }
+
     fn scalar(&mut self) -> Result<Value> {
         let word = self.word();
         let value = match word.strip_prefix('-').unwrap_or(word).as_bytes() {
@@ -116,7 +133,8 @@ impl<'a> Reader<'a> {
         let first = self.items.len();
         let mut is_closed = self.eat(b']');
         while !is_closed {
-            let item = self.value(depth)?;
+            self.peek();
+            let item = self.small_integer().map_or_else(|| self.value(depth), Ok)?;
             self.items.push(item);
             is_closed = self.closes(b']')?;
         }

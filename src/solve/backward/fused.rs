@@ -1,67 +1,74 @@
 //! Ways back that do the work of many steps in one matrix product, or in one walk over a sparse factor.
 
-use foldhash::HashSet;
 use smallvec::SmallVec;
 
-use super::{Backward, RuleAdjoints, SumAdjoints};
+use super::{Adjoint, Backward, RuleAdjoints};
 use crate::cycle::Halt;
-use crate::kernel::{Backwards, RowIndex, Tensor};
+use crate::kernel::{Backwards, OutOfRange, RowIndex, Tensor};
 use crate::number::Wide;
-use crate::plan::{RuleId, Step};
-use crate::solve::term::{Given, Made};
+use crate::plan::{RuleId, Step, Summing};
+use crate::solve::Evaluation;
+use crate::solve::term::{Constant, Given, Made};
 
 impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
-    /// Goes back through the steps that are one product of a constant and a sum over terms, for all blocks at once.
-    pub(super) fn block_steps_together(&mut self, blocks: &[u32]) -> Result<Vec<SumAdjoints<T>>, Halt> {
-        let (evaluation, mut sums) =
-            (self.evaluation, blocks.iter().map(|_| Vec::new()).collect::<Vec<SumAdjoints<T>>>());
-        let nonterminal = |block: u32| evaluation.chart.found.nonterminal_of(block);
-        for rule in evaluation.plan.nonterminals[nonterminal(blocks[0]).index()]
-            .rules
-            .clone()
-            .map(RuleId)
-            .filter(|_| blocks.len() > 1)
-        {
-            let Some(schedule) = &evaluation.plan.rule(rule).schedule else { continue };
-            let [step @ Step { columns: None, inputs, .. }] = schedule.block_steps() else { continue };
-            let Some(varying) =
-                inputs.iter().position(|&input| input == schedule.sum_tensor()).filter(|_| inputs.len() == 2)
-            else {
-                continue;
-            };
-            let Some(matrix) = &evaluation.constant(rule)?.tensors[inputs[1 - varying]] else { continue };
-            let (mut own, mut jobs) = (self.take_rule(rule), Vec::new());
-            for (place, &block) in blocks
-                .iter()
-                .enumerate()
-                .filter(|&(_, &block)| evaluation.chart.terms(block).any(|term| term.rule == rule))
-            {
-                let sum = evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor());
-                jobs.extend(
-                    sum.zip(self.adjoints.tensors[block as usize].as_ref())
-                        .map(|(sum, adjoint)| (place, T::zeros(sum.len()), sum, adjoint)),
-                );
-            }
-            evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * jobs.len())?;
-            let in_order = |at_varying, other| if varying == 0 { [at_varying, other] } else { [other, at_varying] };
-            if own.is_wanted[inputs[1 - varying]] {
-                let terms: Vec<_> =
-                    jobs.iter().map(|(_, _, sum, adjoint)| (in_order(sum, *adjoint), Wide::ONE)).collect();
-                let target = own.tensors[inputs[1 - varying]].get_or_insert_with(|| T::zeros(matrix.len()));
-                target.add_products(&step.contraction.transposed(1 - varying, matrix.len()), &terms)?;
-            }
-            if let Some(len) = jobs.first().map(|job| job.1.len()) {
-                let mut pairs: Vec<(&T, &mut T)> =
-                    jobs.iter_mut().map(|(_, of_sum, _, adjoint)| (*adjoint, of_sum)).collect();
-                own.way_back(step, varying, len).0.multiply(&mut pairs, varying, matrix, true)?;
-            }
-            for (place, mut of_sum, ..) in jobs {
-                of_sum.settle();
-                sums[place].push((rule, Some(of_sum)));
-            }
+    /// Goes back through the steps that are done once for each block, each step for all the blocks at once.
+    ///
+    /// Returns for each block the adjoint of each such rule's sum over terms.
+    pub(super) fn block_steps(&mut self, blocks: &[(u32, Adjoint<T>)]) -> Result<Vec<Vec<(RuleId, T)>>, Halt> {
+        let Evaluation { plan, chart, .. } = *self.evaluation;
+        let mut users = Vec::new();
+        for (place, &(block, _)) in blocks.iter().enumerate() {
+            let rules = plan.nonterminals[chart.found.nonterminal_of(block).index()].rules.clone().map(RuleId);
+            let has_steps =
+                |rule: &RuleId| plan.rule(*rule).schedule.as_ref().is_some_and(|own| !own.block_steps().is_empty());
+            let is_used = |rule: &RuleId| chart.terms(block).any(|term| term.rule == *rule);
+            users.extend(rules.filter(has_steps).filter(is_used).map(|rule| (rule, place)));
+        }
+        users.sort_unstable();
+        let mut sums: Vec<Vec<(RuleId, T)>> = blocks.iter().map(|_| Vec::new()).collect();
+        for users in users.chunk_by(|a, b| a.0 == b.0) {
+            let (rule, mut own) = (users[0].0, self.take_rule(users[0].0));
+            let of_sums = self.steps_of_rule(rule, &mut own, users.iter().map(|&(_, place)| &blocks[place]))?;
+            users.iter().zip(of_sums).for_each(|(&(_, place), of_sum)| sums[place].push((rule, of_sum)));
             self.rules[rule.index()] = Some(own);
         }
         Ok(sums)
+    }
+
+    fn steps_of_rule<'b>(
+        &self,
+        rule: RuleId,
+        own: &mut RuleAdjoints<T>,
+        blocks: impl Iterator<Item = &'b (u32, Adjoint<T>)> + Clone,
+    ) -> Result<Vec<T>, Halt>
+    where
+        T: 'b,
+    {
+        let (evaluation, constant) = (self.evaluation, self.evaluation.constant(rule)?);
+        let schedule = evaluation.plan.rule(rule).schedule.as_ref().expect("it has steps");
+        let sum = |&(block, _): &(u32, _)| {
+            Ok(evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor()).expect("it has a term"))
+        };
+        let zeros =
+            |count: usize, len: usize| (0..count).map(|_| evaluation.zeros(len)).collect::<Result<Vec<T>, Halt>>();
+        let (steps, mut stages) =
+            (schedule.block_steps(), vec![blocks.clone().map(sum).collect::<Result<Vec<T>, Halt>>()?]);
+        for (at, step) in steps[..steps.len() - 1].iter().enumerate() {
+            let mut results = zeros(stages[at].len(), step.contraction.output_len)?;
+            evaluation.add_block_step(step, constant, stages[at].iter().zip(&mut results).collect())?;
+            results.iter_mut().for_each(T::settle);
+            stages.push(results);
+        }
+        let mut adjoints =
+            blocks.map(|(_, adjoint)| Ok(adjoint.as_tensor()?.into_owned())).collect::<Result<Vec<T>, Halt>>()?;
+        for (step, stage) in steps.iter().zip(stages).rev() {
+            evaluation.effort.watch.tick(2 * (step.cost * T::COST) as usize * stage.len())?;
+            let mut earlier = zeros(stage.len(), stage[0].len())?;
+            own.block_step(step, constant, stage, adjoints, &mut earlier)?;
+            earlier.iter_mut().for_each(T::settle);
+            adjoints = earlier;
+        }
+        Ok(adjoints)
     }
 
     /// Goes back through all of a rule's terms at once, if each is just an outer product of two blocks that no other has.
@@ -73,17 +80,25 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         adjoint: &T,
     ) -> Result<bool, Halt> {
         let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
-        let Some(schedule) =
-            plan.schedule.as_ref().filter(|schedule| schedule.sums_outer_products() && plan.chosen_count == 2)
+        let Some(schedule) = plan
+            .schedule
+            .as_ref()
+            .filter(|schedule| matches!(schedule.summing, Summing::OuterProducts) && plan.chosen_count == 2)
         else {
             return Ok(false);
         };
         let (step, constant) = (&schedule.term_steps()[0], evaluation.constant(rule)?);
         let terms = evaluation.chart.terms(block).filter(|term| term.rule == rule);
-        let sources: Vec<[u32; 2]> =
-            terms.map(|term| [0, 1].map(|place| evaluation.chart.operand(term, step.inputs[place]))).collect();
-        let are_distinct =
-            |place: usize| sources.iter().map(|pair| pair[place]).collect::<HashSet<_>>().len() == sources.len();
+        let sources: Vec<[u32; 2]> = terms
+            .map(|term| {
+                [evaluation.chart.operand(term, step.inputs[0]), evaluation.chart.operand(term, step.inputs[1])]
+            })
+            .collect();
+        let are_distinct = |place: usize| {
+            let mut all: SmallVec<[u32; 32]> = sources.iter().map(|pair| pair[place]).collect();
+            all.sort_unstable();
+            all.windows(2).all(|two| two[0] != two[1])
+        };
         let is_plain = !own.wants_scale && constant.scale == Wide::ONE && step.inputs.iter().all(|&input| input < 2);
         if !(is_plain
             && sources.iter().flatten().all(|&source| self.is_wanted[source as usize])
@@ -123,9 +138,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         (adjoint, scale): (&T, Wide),
     ) -> Result<bool, Halt> {
         let (evaluation, &[factor, first, second]) = (self.evaluation, &step.inputs[..]) else { return Ok(false) };
-        let [None, Some(a), Some(b)] =
-            [factor, first, second].map(|input| evaluation.source_of(given.term, input).map(|source| source as usize))
-        else {
+        let source = |input| evaluation.source_of(given.term, input).map(|source| source as usize);
+        let (None, Some(a), Some(b)) = (source(factor), source(first), source(second)) else {
             return Ok(false);
         };
         let (true, true, Ok([of_first, of_second])) =
@@ -133,7 +147,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         else {
             return Ok(false);
         };
-        let inputs = [factor, first, second].map(|input| evaluation.tensor(input, given, made));
+        let tensor = |input| evaluation.tensor(input, given, made);
+        let inputs = [tensor(factor), tensor(first), tensor(second)];
         let targets = [&mut own.tensors[factor], of_first, of_second].into_iter().zip(inputs);
         let mut targets: SmallVec<[&mut T; 3]> =
             targets.map(|(target, input)| target.get_or_insert_with(|| T::zeros(input.len()))).collect();
@@ -149,5 +164,47 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 skips_zeros: self.skips_zeros,
             },
         )?)
+    }
+}
+
+impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
+    /// Given what each block put into a step and the adjoint of what came out, adds to the adjoint of what went in.
+    fn block_step(
+        &mut self,
+        step: &Step,
+        constant: &Constant<T>,
+        stage: Vec<T>,
+        adjoints: Vec<T>,
+        earlier: &mut [T],
+    ) -> Result<(), OutOfRange> {
+        let (varying, rows) = (constant.varying_input(step), step.rows.as_ref());
+
+        let (way, _) = self.way_back(step, varying, stage[0].len());
+        let mut jobs: Vec<(&T, &mut T)> = adjoints.iter().zip(earlier).collect();
+        match (&constant.inputs_with(step, &stage[0])[..], rows) {
+            (pair @ [_, _], None) => way.multiply(&mut jobs, varying, pair[1 - varying], true)?,
+            (all, _) => T::add_contractions(&mut jobs, &way.contraction, rows, all, varying)?,
+        }
+        for (place, &input) in step.inputs.iter().enumerate() {
+            let Some(len) = constant.tensors[input].as_ref().filter(|_| self.is_wanted[input]).map(T::len) else {
+                continue;
+            };
+            let (way, own) = self.way_back(step, place, len);
+            let target = own[input].get_or_insert_with(|| T::zeros(len));
+            if rows.is_none() && way.contraction.is_outer_product() {
+                // The step has no other input, so these are not needed again.
+                let in_order = |(own, adjoint)| if varying == 0 { [own, adjoint] } else { [adjoint, own] };
+                return stage
+                    .into_iter()
+                    .zip(adjoints)
+                    .try_for_each(|pair| way.defer(target, in_order(pair), Wide::ONE));
+            }
+            for (own, adjoint) in stage.iter().zip(&adjoints) {
+                let mut all = constant.inputs_with(step, own);
+                all[place] = adjoint;
+                target.add_contraction(&way.contraction, rows, &all, &Wide::ONE)?;
+            }
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,9 @@
 //! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
 
+mod cyclic;
 mod fused;
+
+use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
@@ -9,14 +12,13 @@ use super::chart::Term;
 use super::order::BATCH;
 use super::term::{Given, Made};
 use super::transposed::Transposed;
-use super::unfold::Unfolded;
-use crate::cycle::{self, Equations, Halt};
+use crate::cycle::Halt;
 use crate::kernel::{Tensor, with_each};
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
 
-/// For each source, the derivative of the logarithm of the total in each of its entries.
+/// For each block of a counted function, the derivative of the logarithm of the total in each of its entries.
 pub(crate) struct Adjoints<T> {
     scalars: Vec<Wide>,
     tensors: Vec<Option<T>>,
@@ -44,6 +46,7 @@ struct RuleAdjoints<T> {
 
 impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
     /// The way back from a step to one of its inputs, and the adjoints of the rule's tensors.
+    #[inline]
     fn way_back(&mut self, step: &Step, place: usize, len: usize) -> (&mut Transposed<T>, &mut Made<T>) {
         let way = self.transposed[step.inputs[place]]
             .get_or_insert_with(|| Transposed::new(step.contraction.transposed(place, len)));
@@ -60,15 +63,37 @@ impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
     }
 }
 
-/// For each of a block's rules with steps that are done once for each block, the adjoint of its sum over terms.
-type SumAdjoints<T> = Vec<(RuleId, Option<T>)>;
+/// What flows back into one block.
+enum Adjoint<T> {
+    Scalar(Wide),
+    Tensor(T),
+}
+
+impl<T: Tensor<Weight = Wide>> Adjoint<T> {
+    #[inline]
+    fn as_tensor(&self) -> Result<Cow<'_, T>, Halt> {
+        Ok(match self {
+            Adjoint::Scalar(scalar) => Cow::Owned(T::from_entries(1, vec![(0, *scalar)])?),
+            Adjoint::Tensor(tensor) => Cow::Borrowed(tensor),
+        })
+    }
+}
+
+/// For each rule, once a term of it has been met.
+type Rules<T> = Vec<Option<Box<RuleAdjoints<T>>>>;
 
 struct Backward<'a, T: Tensor> {
     evaluation: &'a Evaluation<'a, T>,
     adjoints: Adjoints<T>,
     /// Whether a derivative is wanted in each source. It is not within the cycle at hand, which is solved for.
     is_wanted: Vec<bool>,
-    rules: Vec<Option<Box<RuleAdjoints<T>>>>,
+    rules: Rules<T>,
+    /// Whether derivatives are wanted in the rules' constants.
+    wants_constants: bool,
+    /// What stands in for `is_wanted` and `rules` during sweeps over a cycle.
+    for_sweeps: (Vec<bool>, Rules<T>),
+    /// The partial products of the term at hand.
+    made: Made<T>,
     /// Whether no wanted number is zero, so that nothing flows through an entry that is.
     skips_zeros: bool,
 }
@@ -88,6 +113,9 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         adjoints,
         is_wanted: vec![true; chart.block_count()],
         rules: plan.rules.iter().map(|_| None).collect(),
+        wants_constants: true,
+        for_sweeps: Default::default(),
+        made: Made::new(),
         skips_zeros: !chart.found.store.has_tracked_edge(),
     };
     pass.is_wanted.push(false);
@@ -96,18 +124,25 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
     for &root in &chart.roots {
         pass.set(root, vec![seed; evaluation.entry_count(root)])?;
     }
+    let mut taken = Vec::new();
     for index in (0..order.groups.len()).rev() {
         let group = &order.groups[index];
         if order.is_cyclic[index] {
             pass.close_cycle(group)?;
         }
-        group.iter().for_each(|&block| pass.is_wanted[block as usize] = false);
-        group
-            .iter()
-            .for_each(|&block| pass.adjoints.tensors.get_mut(block as usize).into_iter().flatten().for_each(T::settle));
-        for blocks in group.chunks(BATCH) {
-            let sums = pass.block_steps_together(blocks)?;
-            blocks.iter().zip(sums).try_for_each(|(&block, sums)| pass.block(block, sums))?;
+        for &block in group {
+            pass.is_wanted[block as usize] = false;
+            if let Some(adjoint) = pass.take(block) {
+                taken.push((block, adjoint));
+            }
+        }
+        pass.blocks(&taken)?;
+        while let Some((block, adjoint)) = taken.pop() {
+            match adjoint {
+                _ if plan.fgg[chart.found.nonterminal_of(block)].signature.is_none() => {}
+                Adjoint::Scalar(scalar) => pass.adjoints.scalars[block as usize] = scalar,
+                Adjoint::Tensor(tensor) => pass.adjoints.tensors[block as usize] = Some(tensor),
+            }
         }
     }
     for source in chart.factor_sources().filter(|&source| pass.is_wanted[source as usize]) {
@@ -125,6 +160,7 @@ fn is_tracked<T: Tensor>(evaluation: &Evaluation<'_, T>, factor: Factor<'_>) -> 
     })
 }
 
+#[inline]
 fn report_rows(
     factor: Factor<'_>,
     layout: &Layout,
@@ -163,37 +199,13 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         Ok(())
     }
 
-    /// Adds what flows around a cycle: λ = g + Jᵀλ, which is one more system of the kind that was solved forwards.
-    fn close_cycle(&mut self, group: &[u32]) -> Result<(), Halt> {
-        let evaluation = self.evaluation;
-        let Unfolded { system, firsts, error } = evaluation.unfold(group)?;
-        let mut transposed = Equations::new(system.len());
-        let entries = |block: u32| (0..evaluation.entry_count(block)).zip(firsts[&block]..);
-        for &block in group {
-            entries(block).for_each(|(entry, unknown)| transposed.add(unknown, self.adjoints.entry(block, entry), []));
-        }
-        let forwards = cycle::solve(&system, error, evaluation.effort)?;
-        system.for_each_derivative(&forwards.values, |equation, unknown, derivative| {
-            transposed.add(unknown as u32, derivative, [equation as u32])
-        });
-        let solution = cycle::solve(
-            &transposed.finish(),
-            forwards.errors.iter().copied().fold(error, f64::max),
-            evaluation.effort,
-        )?;
-        if solution.errors.iter().any(|&error| error > 1e-6) {
-            return Err(Halt::Imprecise);
-        }
-        group.iter().try_for_each(|&block| {
-            self.set(block, entries(block).map(|(_, unknown)| solution.values[unknown as usize]).collect())
-        })
-    }
-
     fn take_rule(&mut self, rule: RuleId) -> Box<RuleAdjoints<T>> {
         self.rules[rule.index()].take().unwrap_or_else(|| {
             let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
             let is_wanted = |operand: &crate::plan::Operand| match operand.source {
-                Source::Constant(factor) => is_tracked(evaluation, evaluation.plan.factors.get(factor)),
+                Source::Constant(factor) => {
+                    self.wants_constants && is_tracked(evaluation, evaluation.plan.factors.get(factor))
+                }
                 _ => true,
             };
             let mut is_wanted: Vec<bool> = plan.operands.iter().map(is_wanted).collect();
@@ -209,40 +221,50 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         })
     }
 
-    fn block(&mut self, block: u32, mut sums: SumAdjoints<T>) -> Result<(), Halt> {
-        let (evaluation, scalar) = (self.evaluation, self.adjoints.scalars[block as usize]);
-        let tensor = self.adjoints.tensors.get_mut(block as usize).and_then(Option::take);
-        if tensor.is_none() && scalar.is_zero() {
-            return Ok(());
+    /// Takes a block's adjoint away, unless that is zero.
+    fn take(&mut self, block: u32) -> Option<Adjoint<T>> {
+        match self.adjoints.tensors.get_mut(block as usize).and_then(Option::take) {
+            Some(mut tensor) => {
+                tensor.settle();
+                Some(Adjoint::Tensor(tensor))
+            }
+            None => Some(std::mem::take(&mut self.adjoints.scalars[block as usize]))
+                .filter(|scalar| !scalar.is_zero())
+                .map(Adjoint::Scalar),
         }
-        let (mut as_tensor, mut done) = (None, SmallVec::<[RuleId; 2]>::new());
-        for (rule, adjoint) in sums.iter().filter_map(|(rule, adjoint)| Some((*rule, adjoint.as_ref()?))) {
-            let mut own = self.take_rule(rule);
-            done.extend(self.outer_products(block, rule, &mut own, adjoint)?.then_some(rule));
+    }
+
+    /// Passes the adjoints of blocks on to their operands.
+    fn blocks(&mut self, blocks: &[(u32, Adjoint<T>)]) -> Result<(), Halt> {
+        for batch in blocks.chunks(BATCH) {
+            let sums = if self.evaluation.order.is_batched { self.block_steps(batch)? } else { Vec::new() };
+            for (place, (block, adjoint)) in batch.iter().enumerate() {
+                self.block(*block, adjoint, sums.get(place).map_or(&[], Vec::as_slice))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, block: u32, adjoint: &Adjoint<T>, sums: &[(RuleId, T)]) -> Result<(), Halt> {
+        let (evaluation, mut done) = (self.evaluation, SmallVec::<[RuleId; 2]>::new());
+        for (rule, adjoint) in sums {
+            let mut own = self.take_rule(*rule);
+            done.extend(self.outer_products(block, *rule, &mut own, adjoint)?.then_some(*rule));
             self.rules[rule.index()] = Some(own);
         }
         for term in evaluation.chart.terms(block).filter(|term| !done.contains(&term.rule)) {
             evaluation.effort.watch.tick(20)?;
             let mut own = self.take_rule(term.rule);
-            match &evaluation.plan.rule(term.rule).schedule {
-                None => self.scalar_operands(term, &mut own, scalar)?,
-                Some(schedule) => {
-                    if tensor.is_none() && as_tensor.is_none() {
-                        as_tensor = Some(T::from_entries(1, vec![(0, scalar)])?);
-                    }
-                    let mut adjoint = tensor.as_ref().or(as_tensor.as_ref());
-                    if let (Some(whole), false) = (adjoint, schedule.block_steps().is_empty()) {
-                        if !sums.iter().any(|sum| sum.0 == term.rule) {
-                            sums.push((term.rule, self.block_steps(block, term.rule, schedule, &mut own, whole)?));
-                        }
-                        adjoint = sums.iter().find(|sum| sum.0 == term.rule).and_then(|sum| sum.1.as_ref());
-                    }
-                    adjoint.map(|adjoint| self.tensor_term(term, schedule, &mut own, adjoint)).transpose()?;
-                }
+            match (&evaluation.plan.rule(term.rule).schedule, adjoint) {
+                (None, Adjoint::Scalar(scalar)) => self.scalar_operands(term, &mut own, *scalar)?,
+                (None, Adjoint::Tensor(_)) => unreachable!("each rule of a block with lanes has a schedule"),
+                (Some(schedule), _) => match sums.iter().find(|sum| sum.0 == term.rule) {
+                    Some((_, of_sum)) => self.tensor_term(term, schedule, &mut own, of_sum)?,
+                    None => self.tensor_term(term, schedule, &mut own, &*adjoint.as_tensor()?)?,
+                },
             }
             self.rules[term.rule.index()] = Some(own);
         }
-        tensor.into_iter().for_each(|tensor| self.adjoints.tensors[block as usize] = Some(tensor));
         Ok(())
     }
 
@@ -262,23 +284,6 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         Ok(())
     }
 
-    fn block_steps(
-        &mut self,
-        block: u32,
-        rule: RuleId,
-        schedule: &Schedule,
-        own: &mut RuleAdjoints<T>,
-        adjoint: &T,
-    ) -> Result<Option<T>, Halt> {
-        let given = Given { term: None, constant: &self.evaluation.constant(rule)?.tensors };
-        let mut made = self.evaluation.sum_over_terms(block, rule)?;
-        self.evaluation.make(&schedule.block_steps()[..schedule.block_steps().len() - 1], given, &mut made, true)?;
-        self.steps(schedule.block_steps(), given, &made, own, Some((adjoint, Wide::ONE)))?;
-        let mut sum = own.tensors[schedule.sum_tensor()].take();
-        sum.iter_mut().for_each(T::settle);
-        Ok(sum)
-    }
-
     fn tensor_term(
         &mut self,
         term: Term,
@@ -288,10 +293,9 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     ) -> Result<(), Halt> {
         let (evaluation, steps) = (self.evaluation, schedule.term_steps());
         let constant = evaluation.constant(term.rule)?;
-        let (given, mut made) = (
-            Given { term: Some(term), constant: &constant.tensors },
-            (0..schedule.tensor_count).map(|_| None).collect(),
-        );
+        let (given, mut made) =
+            (Given { term: Some(term), constant: &constant.tensors }, std::mem::take(&mut self.made));
+        made.resize_with(made.len().max(schedule.tensor_count), || None);
         let is_wanted_scalar =
             |source: u32| self.is_wanted[source as usize] && evaluation.tensors[source as usize].is_none();
         let wants_scale = own.wants_scale || evaluation.chart.operands(term).any(is_wanted_scalar);
@@ -303,7 +307,10 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 (0..unscaled.len()).map(|entry| unscaled.get(entry) * adjoint.get(entry)).sum(),
             )?;
         }
-        self.steps(steps, given, &made, own, Some((adjoint, evaluation.scale_of(term, constant).0)))
+        self.steps(steps, given, &made, own, Some((adjoint, evaluation.scale_of(term, constant).0)))?;
+        steps.iter().for_each(|step| made[step.output] = None);
+        self.made = made;
+        Ok(())
     }
 
     /// Passes adjoints from each step's result to its inputs. `last` is that of the last step's, and its scale.
@@ -318,7 +325,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         let evaluation = self.evaluation;
         for step in steps.iter().rev() {
             let mut gathered = own.tensors[step.output].take_if(|_| last.is_none());
-            gathered.iter_mut().for_each(T::settle);
+            gathered.iter_mut().for_each(T::settle_roughly);
             let Some((adjoint, scale)) = last.take().or(gathered.as_ref().map(|adjoint| (adjoint, Wide::ONE))) else {
                 continue;
             };
@@ -350,7 +357,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                     |&other: &usize| if other == input { adjoint } else { evaluation.tensor(other, given, made) };
                 with_each(&step.inputs, read, |inputs| match (inputs, &rows) {
                     (&[a, b], None) if is_constant(place) && way.contraction.is_outer_product() => {
-                        way.defer(target, [a, b], scale)
+                        way.defer(target, [a.clone(), b.clone()], scale)
                     }
                     (&[a, b], None) if is_constant(1 - place) => way.multiply_one(target, [a, b], place, scale),
                     _ => target.add_contraction(&way.contraction, rows.as_deref(), inputs, &scale),

@@ -31,7 +31,8 @@ impl Search<'_> {
         let mut so_far = |search: &Self, at: Cursor| {
             Some((spell_out(&search.trails, at, at.trail, NO_OPERAND, operands), search.step_at(at).edge))
         };
-        for (state, call) in self.calls.iter().zip(0..) {
+        // A search by weight presumes no block, so each call is awaited.
+        for (state, call) in self.awaited.iter().zip(0..) {
             if let (false, Some(masses)) = (state.is_expanded, &plan.masses) {
                 pending.push(Pending {
                     call,

@@ -1,15 +1,20 @@
 //! Runs a rule's steps over keys, backtracking through the ways in which each can go on.
 
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
-use super::{Cursor, NO_TRAIL, Search, TAIL};
-use crate::fgg::{Env, Expr, NodeId, Row};
+use foldhash::fast::FixedState;
+
+use super::calls::{Results, TAIL};
+use super::{Cursor, NO_TRAIL, Search};
+use crate::fgg::{Env, Expr, Label, NodeId, Row};
 use crate::kernel::with_each;
 use crate::limits::Stop;
 use crate::number::Wide;
-use crate::plan::{Action, Bench, Factors, KeyStep, Place, Site, Table, Tables};
+use crate::plan::{Action, Bench, Domain, Factors, KeyStep, Place, Recipe, RuleId, Site, Table, Tables};
 use crate::solve::agenda::{Task, raise};
 use crate::solve::chart::{NO_OPERAND, Term, factor_operand};
+use crate::solve::{Found, Keys};
 use crate::value::Value;
 
 /// How many points of a distribution without end are drawn at first. Each later window doubles the count.
@@ -23,6 +28,17 @@ pub(super) struct Branch {
     at: Cursor,
     among: Among,
     left: Range<u32>,
+}
+
+/// The table that a step has made for some keys; of a distribution without end, for the window from `first` on.
+pub(super) struct Tabulated {
+    hash: u64,
+    step: (RuleId, u32),
+    first: u64,
+    keys: Row,
+    table: Table,
+    /// The distribution, if it has points beyond the window.
+    unfinished: Option<Value>,
 }
 
 #[derive(Clone, Copy)]
@@ -41,6 +57,7 @@ impl<'a> Search<'a> {
         (rule.nonterminal, rule.index, self.step_at(at).edge)
     }
 
+    #[cold]
     fn suspect(&mut self, at: Cursor) {
         self.found.suspects.insert(self.place(at));
     }
@@ -53,19 +70,27 @@ impl<'a> Search<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn evaluate(&mut self, formula: &Expr) -> Option<Value> {
         formula.evaluate(&mut self.found.store, Env { nodes: &self.registers, globals: &self.found.globals }).ok()
     }
 
-    /// Packs registers and constants into one value.
-    #[inline]
-    fn pack(&mut self, atoms: &[Expr]) -> Value {
-        let mut values = Row::new();
-        for atom in atoms {
-            values.push(self.evaluate(atom).unwrap_or(Value::UNIT));
+    /// Packs registers and constants.
+    #[inline(always)]
+    fn pack(&mut self, atoms: &[Expr]) -> Keys {
+        let value = |atom: &Expr| match *atom {
+            Expr::Node(node) => self.registers[node.index()],
+            Expr::Constant(value) => value,
+            _ => Value::UNIT,
+        };
+        match atoms {
+            [] => Keys::NONE,
+            [only] => Keys::pair(Value::UNIT, value(only)),
+            [first, last] => Keys::pair(value(first), value(last)),
+            [others @ .., last] => {
+                Keys::pair(with_each(others, value, |others| self.found.store.tuple(others)), value(last))
+            }
         }
-        self.found.store.tuple(&values)
     }
 
     fn factors_of(&self, site: &Site) -> &Factors {
@@ -76,12 +101,13 @@ impl<'a> Search<'a> {
         self.heaviest.as_ref().and_then(|agenda| agenda.trails.get(trail as usize).copied()).unwrap_or(0.0)
     }
 
+    #[inline]
     fn log_weight_at(&self, at: Cursor) -> f64 {
         self.heaviest.as_ref().map_or(0.0, |agenda| agenda.calls[at.call as usize] + self.log_weight_of(at.trail))
     }
 
     /// The cursor after a step that chose `operand`.
-    #[inline]
+    #[inline(always)]
     fn past(&mut self, at: Cursor, operand: u32, log_weight: impl FnOnce(&Self) -> f64) -> Cursor {
         if self.heaviest.is_some() {
             let sum = self.log_weight_of(at.trail) + log_weight(self);
@@ -91,6 +117,7 @@ impl<'a> Search<'a> {
         Cursor { step: at.step + 1, trail: self.trails.len() as u32 - 1, ..at }
     }
 
+    #[inline(always)]
     fn take_factor(&mut self, at: Cursor, site: &Site, table: Table, index: usize) -> Cursor {
         let width = site.key_outputs.len();
         for (column, node) in site.key_outputs.iter().enumerate() {
@@ -113,7 +140,7 @@ impl<'a> Search<'a> {
     fn take_result(&mut self, at: Cursor, results: &[NodeId], block: u32) -> Cursor {
         let keys = self.found.blocks[block as usize].1;
         for (index, node) in results.iter().enumerate() {
-            self.registers[node.index()] = self.found.store.part(keys, index, results.len());
+            self.registers[node.index()] = keys.get(&self.found.store, index, results.len());
         }
         self.past(at, block, |search| search.heaviest.as_ref().map_or(0.0, |agenda| agenda.blocks[block as usize]))
     }
@@ -134,7 +161,7 @@ impl<'a> Search<'a> {
             let next = match (among, &self.step_at(at).action) {
                 (Among::Factors(table), Action::Each(site)) => self.take_factor(at, site, table, index as usize),
                 (Among::Results(callee), Action::Call { results, .. }) => {
-                    self.take_result(at, results, self.calls[callee as usize].results[index as usize])
+                    self.take_result(at, results, self.results(callee)[index as usize])
                 }
                 _ => unreachable!("a branch is opened by its own step"),
             };
@@ -149,6 +176,24 @@ impl<'a> Search<'a> {
         self.watch.tick(100)?;
         while let Some(step) = rule.steps.get(at.step as usize) {
             match &step.action {
+                Action::Apply(Label::Compute(formula), defined) => match self.evaluate(formula) {
+                    Some(value) => self.registers[defined[0].index()] = value,
+                    None => {
+                        self.suspect(at);
+                        return Ok(());
+                    }
+                },
+                Action::Apply(Label::Test(formula, wanted), _) => match self.evaluate(formula).map(Value::truth) {
+                    Some(Ok(truth)) if truth == *wanted => {}
+                    Some(Ok(_)) => {
+                        self.die(at, |_| Vec::new());
+                        return Ok(());
+                    }
+                    _ => {
+                        self.suspect(at);
+                        return Ok(());
+                    }
+                },
                 Action::Apply(label, defined) => {
                     let env = Env { nodes: &self.registers, globals: &self.found.globals };
                     match label.holds(&mut self.found.store, env, &mut outputs) {
@@ -198,7 +243,11 @@ impl<'a> Search<'a> {
                     let keys = self.pack(keys);
                     let callee =
                         self.call(*callee, keys, self.calls[at.call as usize].depth + 1, self.log_weight_at(at));
-                    return self.wait(at, callee, *is_tail);
+                    let Results::Presumed(block) = self.calls[callee as usize].results else {
+                        return self.wait(at, callee, *is_tail);
+                    };
+                    at = self.past(at, block, |_| 0.0);
+                    continue;
                 }
             }
             at.step += 1;
@@ -224,41 +273,60 @@ impl<'a> Search<'a> {
     }
 
     /// The step's table for the keys in the registers; of a distribution without end, the window from `first` on.
+    #[inline(always)]
     fn table(&mut self, at: Cursor, site: &Site, first: u64) -> Result<Table, Stop> {
         let (recipe, keys, axes) = match &site.tables {
             Tables::Planned(table) => return Ok(*table),
             Tables::OnDemand { recipe, keys, axes } => (recipe, keys, axes),
         };
-        let (name, end) = (
-            (at.rule, at.step, first, with_each(keys, |key| self.registers[key.index()], Row::from_slice)),
-            (2 * first).max(FIRST_WINDOW),
-        );
-        let table = match self.tables.get(&name) {
-            Some(&table) => table,
+        let (step, values) = ((at.rule, at.step), keys.iter().map(|key| self.registers[key.index()]));
+        let mut hasher = FixedState::default().build_hasher();
+        (step, first).hash(&mut hasher);
+        values.clone().for_each(|value| value.hash(&mut hasher));
+        let is_same = |made: &Tabulated| {
+            made.step == step && made.first == first && made.keys.iter().zip(values.clone()).all(|(&a, b)| a == b)
+        };
+        let &Tabulated { table, unfinished, .. } = match self.tables.find(hasher.finish(), is_same) {
+            Some(made) => made,
             None => {
-                let bench = Bench {
-                    store: &mut self.found.store,
-                    registers: &mut self.registers,
-                    globals: &self.found.globals,
-                    watch: self.watch,
-                };
-                let table = self.found.factors.add(&recipe.tabulate(bench, first..end)?, axes, None);
-                if table.met.fault {
-                    self.suspect(at);
-                }
-                self.tables.insert(name, table);
-                table
+                let (keys, (table, unfinished)) = (values.collect(), self.tabulate(at, recipe, axes, first)?);
+                let made = Tabulated { hash: hasher.finish(), step, first, keys, table, unfinished };
+                &*self.tables.insert_unique(made.hash, made, |made| made.hash).into_mut()
             }
         };
-        if let Some(distribution) = table.met.unfinished {
-            let log_weight = self.log_weight_at(at) + self.found.store.tail_weight(distribution, end).ln();
-            let waiter = self.save(at);
-            match &mut self.heaviest {
-                Some(agenda) => agenda.push(Task::Draw(waiter, end), log_weight),
-                None => self.is_abandoned = true,
-            }
+        if let Some(distribution) = unfinished {
+            self.leave_for_later(at, distribution, window_end(first));
         }
         Ok(table)
+    }
+
+    #[cold]
+    fn tabulate(
+        &mut self,
+        at: Cursor,
+        recipe: &Recipe,
+        axes: &[Domain],
+        first: u64,
+    ) -> Result<(Table, Option<Value>), Stop> {
+        let Found { store, globals, factors, .. } = &mut self.found;
+        let bench = Bench { store, registers: &mut self.registers, globals, watch: self.watch };
+        let relation = recipe.tabulate(bench, first..window_end(first))?;
+        let table = factors.add(&relation, axes, None);
+        if relation.met.fault {
+            self.suspect(at);
+        }
+        Ok((table, relation.met.unfinished))
+    }
+
+    /// Puts the points of a distribution without end on the agenda, from `first` on.
+    #[cold]
+    fn leave_for_later(&mut self, at: Cursor, distribution: Value, first: u64) {
+        let log_weight = self.log_weight_at(at) + self.found.store.tail_weight(distribution, first).ln();
+        let waiter = self.save(at);
+        match &mut self.heaviest {
+            Some(agenda) => agenda.push(Task::Draw(waiter, first), log_weight),
+            None => self.is_abandoned = true,
+        }
     }
 
     fn save(&mut self, at: Cursor) -> u32 {
@@ -276,15 +344,15 @@ impl<'a> Search<'a> {
     }
 
     fn wait(&mut self, at: Cursor, callee: u32, is_tail: bool) -> Result<(), Stop> {
-        let known = 0..self.calls[callee as usize].released;
+        let known = 0..self.awaiting(callee).released;
         if is_tail {
             let term = self.term(at, at.trail, callee);
             self.tails.push((at.call, term));
-            self.calls[callee as usize].waiters.push(TAIL | at.call);
+            self.awaiting(callee).waiters.push(TAIL | at.call);
             return self.inherit(at.call, callee, known);
         }
         let waiter = self.save(at);
-        self.calls[callee as usize].waiters.push(waiter);
+        self.awaiting(callee).waiters.push(waiter);
         self.branches.push(Branch { at, among: Among::Results(callee), left: known });
         Ok(())
     }
@@ -309,7 +377,8 @@ impl<'a> Search<'a> {
         spell_out(&self.trails, at, head, last, &mut self.operands)
     }
 
-    fn finish(&mut self, at: Cursor, keys: Value) {
+    #[inline]
+    fn finish(&mut self, at: Cursor, keys: Keys) {
         let (head, last) = self.trails.get(at.trail as usize).copied().unwrap_or((NO_TRAIL, NO_OPERAND));
         let (term, block, log_weight) =
             (self.term(at, head, last), self.add_result(at.call, keys), self.log_weight_of(at.trail));
@@ -322,13 +391,18 @@ impl<'a> Search<'a> {
     }
 }
 
+fn window_end(first: u64) -> u64 {
+    (2 * first).max(FIRST_WINDOW)
+}
+
 /// The term with the operands on the trail `head`, which are appended to `operands`, and then `last`.
-pub(super) fn spell_out(trails: &[(u32, u32)], at: Cursor, head: u32, last: u32, operands: &mut Vec<u32>) -> Term {
+#[inline]
+pub(super) fn spell_out(trails: &[(u32, u32)], at: Cursor, mut head: u32, last: u32, operands: &mut Vec<u32>) -> Term {
     let start = operands.len();
-    operands.extend(
-        std::iter::successors(trails.get(head as usize), |(earlier, _)| trails.get(*earlier as usize))
-            .map(|(_, operand)| operand),
-    );
+    while let Some(&(earlier, operand)) = trails.get(head as usize) {
+        operands.push(operand);
+        head = earlier;
+    }
     operands[start..].reverse();
     Term { rule: at.rule, start: start as u32, len: (operands.len() - start) as u32, last }
 }

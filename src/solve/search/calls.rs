@@ -1,0 +1,185 @@
+//! Tables calls and their results, and hands results on to the rules that wait for them.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::Search;
+use crate::fgg::{Meaning, NonterminalId};
+use crate::limits::Stop;
+use crate::solve::Keys;
+use crate::solve::agenda::{Task, raise};
+use crate::solve::members::Members;
+
+/// A call with at most this many results is searched for one; with more, it has an index.
+pub(super) const FEW_RESULTS: usize = 4;
+/// Marks a waiter that is a caller in tail position: it takes each result as its own, and has nothing left to run.
+pub(super) const TAIL: u32 = 1 << 31;
+
+pub(super) struct Call {
+    pub depth: u32,
+    pub results: Results,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Results {
+    /// This block, which may turn out to have no terms.
+    Presumed(u32),
+    /// The place of its [`Awaiting`].
+    Awaited(u32),
+}
+
+#[derive(Default)]
+pub(super) struct Awaiting {
+    /// Blocks. Those before `released` have been handed to all waiters.
+    pub results: SmallVec<[u32; 4]>,
+    pub waiters: SmallVec<[u32; 4]>,
+    members: Option<Box<Members>>,
+    pub released: u32,
+    releases: u32,
+    pub is_expanded: bool,
+}
+
+impl Search<'_> {
+    #[inline]
+    pub(super) fn call(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32, log_weight: f64) -> u32 {
+        let (known, next) = (&self.found.calls, self.calls.len() as u32);
+        let call = self
+            .call_ids
+            .find((nonterminal.0, keys), next, |call| (known[call as usize].0.0, known[call as usize].1))
+            .unwrap_or(next);
+        if call == next {
+            self.found.calls.push((nonterminal, keys));
+            // Where executions die is told from the blocks that are really found.
+            let results = if self.plan.nonterminals[nonterminal.index()].is_presumed && self.found.deaths.is_none() {
+                self.found.blocks.push((call, Keys::NONE));
+                Results::Presumed(self.found.blocks.len() as u32 - 1)
+            } else {
+                self.awaited.push(Awaiting::default());
+                Results::Awaited(self.awaited.len() as u32 - 1)
+            };
+            self.calls.push(Call { depth, results });
+            self.deepest = self.deepest.max(depth);
+        }
+        if let Some(agenda) = &mut self.heaviest
+            && raise(&mut agenda.calls, call, log_weight)
+        {
+            agenda.push(Task::Expand(call), log_weight);
+        }
+        call
+    }
+
+    #[inline]
+    pub(super) fn results(&self, call: u32) -> &[u32] {
+        match &self.calls[call as usize].results {
+            Results::Presumed(block) => std::slice::from_ref(block),
+            Results::Awaited(at) => &self.awaited[*at as usize].results,
+        }
+    }
+
+    #[inline]
+    fn place_of(&self, call: u32) -> usize {
+        match self.calls[call as usize].results {
+            Results::Awaited(at) => at as usize,
+            Results::Presumed(_) => unreachable!("nothing waits for a call whose block is presumed"),
+        }
+    }
+
+    #[inline]
+    pub(super) fn awaiting(&mut self, call: u32) -> &mut Awaiting {
+        let at = self.place_of(call);
+        &mut self.awaited[at]
+    }
+
+    #[inline]
+    pub(super) fn block(&self, call: u32, keys: Keys) -> Option<u32> {
+        match self.results(call) {
+            many if many.len() > FEW_RESULTS => {
+                self.block_ids.find((call, keys), |block| self.found.blocks[block as usize])
+            }
+            few => few.iter().copied().find(|&block| self.found.blocks[block as usize].1 == keys),
+        }
+    }
+
+    #[inline]
+    pub(super) fn add_result(&mut self, call: u32, keys: Keys) -> u32 {
+        self.block(call, keys).unwrap_or_else(|| self.add_block(call, keys))
+    }
+
+    fn add_block(&mut self, call: u32, keys: Keys) -> u32 {
+        let (block, at) = (self.found.blocks.len() as u32, self.place_of(call));
+        let own = &mut self.awaited[at];
+        self.found.blocks.push((call, keys));
+        if own.results.len() == own.released as usize && self.heaviest.is_none() {
+            self.in_order.release(call);
+        }
+        own.results.push(block);
+        if own.results.len() == FEW_RESULTS + 1 {
+            let is_loop = self.plan.fgg[self.found.calls[call as usize].0].meaning == Meaning::Loop;
+            own.members = (self.heaviest.is_none() && !is_loop).then(Box::default);
+        }
+        let unindexed = match own.results.len() {
+            count if count == FEW_RESULTS + 1 => &own.results[..],
+            count if count > FEW_RESULTS => &own.results[count - 1..],
+            _ => &[],
+        };
+        for &block in unindexed {
+            self.block_ids.insert(block, |block| self.found.blocks[block as usize]);
+            let (Some(members), keys) = (&mut own.members, self.found.blocks[block as usize].1) else { continue };
+            let number = *self.key_numbers.entry(keys).or_insert_with(|| {
+                self.numbered_keys.push(keys);
+                self.numbered_keys.len() as u32 - 1
+            });
+            if !members.insert(number) {
+                own.members = None;
+            }
+        }
+        block
+    }
+
+    /// Hands the results up to `end` to all that wait for the call. Those that start to wait meanwhile take them themselves.
+    pub(super) fn release(&mut self, call: u32, end: usize) -> Result<(), Stop> {
+        let at = self.place_of(call);
+        let own = &mut self.awaited[at];
+        own.releases += 1;
+        self.deepest = self.deepest.max(own.releases);
+        let (fresh, waiting) = (std::mem::replace(&mut own.released, end as u32)..end as u32, own.waiters.len());
+        for index in 0..waiting {
+            match self.awaited[at].waiters[index] {
+                tail if tail & TAIL != 0 => self.inherit(tail & !TAIL, call, fresh.clone())?,
+                waiter => self.resume(waiter, call, fresh.clone())?,
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn release_block(&mut self, block: u32) -> Result<(), Stop> {
+        let call = self.found.blocks[block as usize].0;
+        let Awaiting { results, released, .. } = self.awaiting(call);
+        let first = *released as usize;
+        let Some(offset) = results[first..].iter().position(|&other| other == block) else { return Ok(()) };
+        results.swap(first, first + offset);
+        self.watch.tick(offset)?;
+        self.release(call, first + 1)
+    }
+
+    /// Makes some of a callee's results the caller's own.
+    pub(super) fn inherit(&mut self, caller: u32, callee: u32, results: Range<u32>) -> Result<(), Stop> {
+        self.watch.tick(10 + results.len())?;
+        let Results::Awaited(own) = self.calls[caller as usize].results else { return Ok(()) };
+        if let (Some(from), Some(to)) =
+            (&self.awaited[self.place_of(callee)].members, &self.awaited[own as usize].members)
+            && from.word_count() <= 16 * results.len()
+        {
+            let mut missing = Vec::new();
+            from.missing_from(to, &mut missing);
+            missing.into_iter().for_each(|number| _ = self.add_block(caller, self.numbered_keys[number as usize]));
+            return Ok(());
+        }
+        for index in results {
+            let block = self.results(callee)[index as usize];
+            self.add_result(caller, self.found.blocks[block as usize].1);
+        }
+        Ok(())
+    }
+}
