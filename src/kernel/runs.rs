@@ -4,11 +4,11 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::PROCESSOR;
-use super::simd::Plain;
+use super::simd::{Plain, dot};
 use crate::number::Wide;
 
-/// How many sums are kept apart, so that the compiler can give each a lane of a vector.
-const LANES: usize = 8;
+/// How many numbers are brought to one exponent at a time.
+const PIECE: usize = 128;
 /// The exponent of zero. Two of them add up without overflow, and it is far below any other.
 const NO_EXPONENT: i32 = -(1 << 29);
 
@@ -21,8 +21,6 @@ pub(crate) struct Numbers {
 
 impl Numbers {
     pub fn zeros(len: usize) -> Numbers {
-        // A run is read in whole vectors, of which the lanes past its end are then left out.
-        let len = len + LANES;
         Numbers { mantissas: vec![0.0; len], exponents: vec![NO_EXPONENT; len], errors: vec![0.0; len] }
     }
 
@@ -33,16 +31,6 @@ impl Numbers {
         (self.mantissas[place], self.exponents[place], self.errors[place]) =
             (mantissa, exponent as i32, (error as f32).next_up());
         number.is_zero() || (!number.is_infinite() && exponent.abs() < f64::from(1 << 26))
-    }
-
-    #[inline(always)]
-    fn vectors(&self, run: &Range<usize>) -> (&[[f64; LANES]], &[[i32; LANES]], &[[f32; LANES]]) {
-        let whole = run.start..run.start + run.len().next_multiple_of(LANES);
-        (
-            self.mantissas[whole.clone()].as_chunks().0,
-            self.exponents[whole.clone()].as_chunks().0,
-            self.errors[whole].as_chunks().0,
-        )
     }
 }
 
@@ -58,28 +46,23 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
     type Output = (Wide, f64);
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) -> (Wide, f64) {
-        let [(left, left_run), (right, right_run)] = &self.0;
-        let (len, (a, a_exponents, a_errors), (b, b_exponents, b_errors)) =
-            (left_run.len(), left.vectors(left_run), right.vectors(right_run));
-        let exponents = a_exponents.as_flattened()[..len].iter().zip(b_exponents.as_flattened());
-        let top = exponents.fold(2 * NO_EXPONENT, |top, (a, b)| top.max(a + b));
+    fn with_simd<S: pulp::Simd>(self, simd: S) -> (Wide, f64) {
+        let [(left, a), (right, b)] = self.0;
+        let (a_exponents, b_exponents) = (&left.exponents[a.clone()], &right.exponents[b.clone()]);
+        let top = a_exponents.iter().zip(b_exponents).fold(2 * NO_EXPONENT, |top, (a, b)| top.max(a + b));
         // The bits of floats that are not negative are ordered as the floats are, and a maximum of integers vectorises.
-        let errors = a_errors.as_flattened()[..len].iter().zip(b_errors.as_flattened());
+        let errors = left.errors[a.clone()].iter().zip(&right.errors[b.clone()]);
         let error = f32::from_bits(errors.fold(0, |worst, (a, b)| worst.max((a + b).to_bits()))).next_up();
-        let mut sums = [0.0; LANES];
-        for (vector, ((a, b), (a_exponents, b_exponents))) in
-            a.iter().zip(b).zip(a_exponents.iter().zip(b_exponents)).enumerate()
-        {
-            let left_over = (len - vector * LANES).min(LANES) as i32;
-            for lane in 0..LANES {
-                let below =
-                    if (lane as i32) < left_over { a_exponents[lane] + b_exponents[lane] - top } else { NO_EXPONENT };
+        let (a, b, mut scaled, mut sum) = (&left.mantissas[a], &right.mantissas[b], [0.0; PIECE], 0.0);
+        for start in (0..a.len()).step_by(PIECE) {
+            let (piece, exponents) =
+                (&b[start..b.len().min(start + PIECE)], a_exponents[start..].iter().zip(&b_exponents[start..]));
+            for ((scaled, mantissa), (a, b)) in scaled.iter_mut().zip(piece).zip(exponents) {
                 // A product that is more than a double's range below the greatest gets the bits of zero.
-                let unit = f64::from_bits(u64::from((below + 1023).max(0) as u32) << 52);
-                sums[lane] = W::join(sums[lane], a[lane] * b[lane] * unit);
+                *scaled = mantissa * f64::from_bits(u64::from((a + b - top + 1023).max(0) as u32) << 52);
             }
+            sum = W::join(sum, dot::<S, W>(simd, &a[start..][..piece.len()], &scaled[..piece.len()]));
         }
-        (Wide::scaled(sums.into_iter().fold(0.0, W::join), top.into()), error.into())
+        (Wide::scaled(sum, top.into()), error.into())
     }
 }

@@ -9,8 +9,9 @@ use pulp::Simd;
 use crate::number::Wide;
 use crate::weight::{Best, Semiring};
 
-/// How many rows of a matrix product share each load of the other matrix.
-const TILE_ROWS: usize = 4;
+/// A slab of a matrix product's right factor stays in the first-level cache while all rows pass over it.
+const SLAB_DEPTH: usize = 48;
+const SLAB_WIDTH: usize = 48;
 /// A matrix with this many entries no longer stays in the first-level cache beside all else.
 const CROWDING: usize = 3000;
 
@@ -78,41 +79,45 @@ pub(super) struct Panel<'a> {
 /// Adds the product of `rows` and `panel` to their results.
 #[inline(always)]
 pub(super) fn matrix_product<'a, S: Simd, W: Plain>(simd: S, rows: &mut impl MatrixRows<'a>, panel: Panel<'_>) {
-    // A slab of the panel stays in the first-level cache while all rows pass over it. Its depth decides the order of
-    // each sum, so it must not depend on how many rows there are, which depends on the number of threads.
-    let slab = (2560 / panel.width).max(32);
-    for start in (0..panel.depth).step_by(slab) {
-        let slab =
-            Panel { entries: &panel.entries[start * panel.stride..], depth: slab.min(panel.depth - start), ..panel };
-        let (left_start, mut row) = (start * panel.left_stride, 0);
-        while row + TILE_ROWS <= rows.count() {
-            let column = tiles::<S, W, TILE_ROWS, 3>(simd, rows, slab, row, left_start, 0);
-            let column = tiles::<S, W, TILE_ROWS, 1>(simd, rows, slab, row, left_start, column);
-            ragged_tile::<S, W, TILE_ROWS>(simd, rows, slab, row, left_start, column);
-            row += TILE_ROWS;
-        }
-        for row in row..rows.count() {
-            let column = tiles::<S, W, 1, 8>(simd, rows, slab, row, left_start, 0);
-            narrow_tiles::<S, W>(simd, rows, slab, row, left_start, column);
+    // The order of each sum must not depend on how many rows there are, since that depends on the number of threads.
+
+    for start in (0..panel.depth).step_by(SLAB_DEPTH) {
+        for column in (0..panel.width).step_by(SLAB_WIDTH) {
+            let (depth, width) = (SLAB_DEPTH.min(panel.depth - start), panel.width.min(column + SLAB_WIDTH));
+            let slab = Panel { entries: &panel.entries[start * panel.stride..], depth, width, ..panel };
+            let (left_start, mut row) = (start * panel.left_stride, 0);
+            while row + 4 <= rows.count() {
+                band::<S, W, 4>(simd, rows, slab, row, left_start, column);
+                row += 4;
+            }
+            if row + 2 <= rows.count() {
+                band::<S, W, 2>(simd, rows, slab, row, left_start, column);
+                row += 2;
+            }
+            if row < rows.count() {
+                band::<S, W, 1>(simd, rows, slab, row, left_start, column);
+            }
         }
     }
 }
 
-/// Does what is left of one row after its widest tiles.
+/// Does `R` rows from `column` on, in the widest tiles that the registers can hold.
 #[inline(always)]
-fn narrow_tiles<'a, S: Simd, W: Plain>(
+fn band<'a, S: Simd, W: Plain, const R: usize>(
     simd: S,
     rows: &mut impl MatrixRows<'a>,
     panel: Panel<'_>,
     row: usize,
     left_start: usize,
-    column: usize,
+    mut column: usize,
 ) {
-    let column = tiles::<S, W, 1, 6>(simd, rows, panel, row, left_start, column);
-    let column = tiles::<S, W, 1, 4>(simd, rows, panel, row, left_start, column);
-    let column = tiles::<S, W, 1, 2>(simd, rows, panel, row, left_start, column);
-    let column = tiles::<S, W, 1, 1>(simd, rows, panel, row, left_start, column);
-    ragged_tile::<S, W, 1>(simd, rows, panel, row, left_start, column);
+    if 6 * R < S::REGISTER_COUNT {
+        column = tiles::<S, W, R, 6>(simd, rows, panel, row, left_start, column);
+    }
+    column = tiles::<S, W, R, 3>(simd, rows, panel, row, left_start, column);
+    column = tiles::<S, W, R, 2>(simd, rows, panel, row, left_start, column);
+    column = tiles::<S, W, R, 1>(simd, rows, panel, row, left_start, column);
+    ragged_tile::<S, W, R>(simd, rows, panel, row, left_start, column);
 }
 
 /// [`matrix_product`] for just one row.
@@ -122,7 +127,7 @@ pub(super) fn vector_product<'a, S: Simd, W: Plain>(simd: S, row: &mut impl Matr
         true => quartered_tiles::<S, W, 8>(simd, row, panel),
         false => tiles::<S, W, 1, 8>(simd, row, panel, 0, 0, 0),
     };
-    narrow_tiles::<S, W>(simd, row, panel, 0, 0, column);
+    band::<S, W, 1>(simd, row, panel, 0, 0, column);
 }
 
 /// Goes through the quarters of the panel up and down in turn. A recursion multiplies by one matrix again and again,

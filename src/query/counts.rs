@@ -11,8 +11,8 @@ use crate::kernel::Tensor;
 use crate::number::Wide;
 use crate::plan::Role;
 use crate::report::{Error, Result};
-use crate::solve::{Adjoints, Evaluation, Keep, Weighed, backward, weigh};
-use crate::value::{Op, Origin, Store, Tag, Value};
+use crate::solve::{self, Adjoints, Evaluation, Keep, Weighed, backward, weigh};
+use crate::value::{Op, Origin, Slot, Store, Tag, Value};
 
 pub(crate) struct Derivatives {
     pub store: Arc<Store>,
@@ -46,14 +46,7 @@ impl Weighed<Wide> for Differentiation {
             derived: BTreeMap::new(),
             non_weight: None,
         };
-        let adjoints = backward(evaluation, &mut |slot, adjoint| {
-            if !chain.add(slot.source, adjoint) && chain.store.family(slot.source).is_some() {
-                for (number, slope) in chain.store.slopes(slot) {
-                    chain.add(number, adjoint * slope);
-                    chain.mark_non_weight(number);
-                }
-            }
-        })?;
+        let adjoints = backward(evaluation, &mut chain)?;
         chain.finish();
         Ok(Ok((total, chain.gradients, chain.non_weight, port_counts(evaluation, &adjoints))))
     }
@@ -65,6 +58,21 @@ struct ChainRule<'a> {
     gradients: Vec<Wide>,
     derived: BTreeMap<Value, Wide>,
     non_weight: Option<usize>,
+}
+
+impl solve::Derivatives for ChainRule<'_> {
+    fn add_in_slot(&mut self, slot: Slot, derivative: Wide) {
+        if !self.add(slot.source, derivative) && self.store.family(slot.source).is_some() {
+            for (number, slope) in self.store.slopes(slot) {
+                self.add(number, derivative * slope);
+                self.mark_non_weight(number);
+            }
+        }
+    }
+
+    fn in_inputs(&mut self) -> &mut [Wide] {
+        &mut self.gradients
+    }
 }
 
 impl ChainRule<'_> {

@@ -22,7 +22,7 @@ mod unfold;
 mod walk;
 mod weigh;
 
-pub(crate) use backward::{Adjoints, backward};
+pub(crate) use backward::{Adjoints, Derivatives, backward};
 pub(crate) use chart::Chart;
 pub(crate) use evaluate::{Evaluation, Keep};
 pub(crate) use found::Found;

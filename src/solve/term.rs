@@ -23,6 +23,8 @@ pub(super) struct Constant<T: Tensor> {
     pub tensors: Vec<Option<T>>,
     /// For each operand that a walk has drawn from, the rows that add to each entry.
     pub rows: Vec<OnceLock<Lists<u32>>>,
+    /// For each operand that a gradient has reached: each entry with the index of an input that adds to it, if only inputs do.
+    pub inputs: Vec<OnceLock<Option<Vec<[u32; 2]>>>>,
 }
 
 impl<T: Tensor> Constant<T> {
@@ -115,6 +117,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             error,
             tensors,
             rows: rule.operands.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),
+            inputs: rule.operands.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),
         })
     }
 

@@ -64,7 +64,9 @@ type Weigh<W> = fn(&Store, Slot, Precision) -> W;
 impl<'a> Job<'a> {
     fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
         // A chart with joins is found in nearly the order that it is evaluated in, and nearly all of it is needed.
-        let others = 0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 };
+        let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
+        let others =
+            (0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 }).filter(is_found);
         Ok(Job {
             plan,
             chart,

@@ -1,11 +1,15 @@
 //! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
 
 mod cyclic;
+mod factors;
 mod fused;
 
 use std::borrow::Cow;
 
 use smallvec::SmallVec;
+
+pub(crate) use factors::Derivatives;
+use factors::is_tracked;
 
 use super::Evaluation;
 use super::chart::Term;
@@ -15,8 +19,7 @@ use super::transposed::Transposed;
 use crate::cycle::Halt;
 use crate::kernel::{Tensor, with_each};
 use crate::number::Wide;
-use crate::plan::{Factor, Layout, RuleId, Schedule, Source, Step};
-use crate::value::Slot;
+use crate::plan::{RuleId, Schedule, Source, Step};
 
 /// For each block of a counted function, the derivative of the logarithm of the total in each of its entries.
 pub(crate) struct Adjoints<T> {
@@ -101,7 +104,7 @@ struct Backward<'a, T: Tensor> {
 /// Reports the derivative in each slot that has a tracked number. The total must be neither zero nor infinite.
 pub(crate) fn backward<T: Tensor<Weight = Wide>>(
     evaluation: &Evaluation<'_, T>,
-    report: &mut impl FnMut(Slot, Wide),
+    report: &mut impl Derivatives,
 ) -> Result<Adjoints<T>, Halt> {
     let Evaluation { plan, chart, order, .. } = *evaluation;
     let adjoints = Adjoints {
@@ -119,7 +122,9 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         skips_zeros: !chart.found.store.has_tracked_edge(),
     };
     pass.is_wanted.push(false);
-    pass.is_wanted.extend(chart.factor_sources().map(|source| is_tracked(evaluation, chart.factor(plan, source).0)));
+    pass.is_wanted.extend(
+        chart.factor_sources().map(|source| is_tracked(&evaluation.chart.found.store, chart.factor(plan, source).0)),
+    );
     let seed = Wide::ONE / evaluation.results().map(|(.., weight)| weight).sum();
     for &root in &chart.roots {
         pass.set(root, vec![seed; evaluation.entry_count(root)])?;
@@ -145,34 +150,8 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
             }
         }
     }
-    for source in chart.factor_sources().filter(|&source| pass.is_wanted[source as usize]) {
-        let (factor, operand) = chart.factor(plan, source);
-        report_rows(factor, &operand.layout, |entry| pass.adjoints.entry(source, entry), report);
-    }
-    (0..plan.rules.len()).try_for_each(|rule| pass.constants(RuleId::new(rule), report))?;
+    pass.report(report)?;
     Ok(pass.adjoints)
-}
-
-fn is_tracked<T: Tensor>(evaluation: &Evaluation<'_, T>, factor: Factor<'_>) -> bool {
-    let store = &evaluation.chart.found.store;
-    factor.slots.iter().any(|slot| {
-        store.is_tracked(slot.source) || (store.is_tracked(slot.point) && store.family(slot.source).is_some())
-    })
-}
-
-#[inline]
-fn report_rows(
-    factor: Factor<'_>,
-    layout: &Layout,
-    adjoint: impl Fn(usize) -> Wide,
-    report: &mut impl FnMut(Slot, Wide),
-) {
-    for (row, (coordinates, &slot)) in factor.rows().zip(factor.slots).enumerate() {
-        let derivative = adjoint(layout.entry(row, coordinates));
-        if !derivative.is_zero() {
-            report(slot, derivative);
-        }
-    }
 }
 
 /// For each of some numbers, the product of all the others. No division is used, as any may be zero.
@@ -204,7 +183,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
             let is_wanted = |operand: &crate::plan::Operand| match operand.source {
                 Source::Constant(factor) => {
-                    self.wants_constants && is_tracked(evaluation, evaluation.plan.factors.get(factor))
+                    self.wants_constants
+                        && is_tracked(&evaluation.chart.found.store, evaluation.plan.factors.get(factor))
                 }
                 _ => true,
             };
@@ -363,45 +343,6 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                     _ => target.add_contraction(&way.contraction, rows.as_deref(), inputs, &scale),
                 })?;
             }
-        }
-        Ok(())
-    }
-
-    fn constants(&mut self, rule: RuleId, report: &mut impl FnMut(Slot, Wide)) -> Result<(), Halt> {
-        let Some(mut own) = self.rules[rule.index()].take() else { return Ok(()) };
-        let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
-        own.flush()?;
-        if let Some(schedule) = &plan.schedule {
-            let given = Given { term: None, constant: &evaluation.constant(rule)?.tensors };
-            self.steps(
-                schedule.constant_steps(),
-                given,
-                &(0..schedule.tensor_count).map(|_| None).collect(),
-                &mut own,
-                None,
-            )?;
-        }
-        let mut scalars = Vec::new();
-        for (at, operand) in plan.operands.iter().enumerate() {
-            let Source::Constant(id) = operand.source else { continue };
-            match own.tensors.get(at) {
-                _ if operand.lanes.is_empty() => scalars.push(evaluation.plan.factors.get(id)),
-                Some(Some(adjoint)) => report_rows(
-                    evaluation.plan.factors.get(id),
-                    &operand.layout,
-                    {
-                        let unit = adjoint.unit();
-                        move |entry| unit * adjoint.relative(entry)
-                    },
-                    report,
-                ),
-                _ => {}
-            }
-        }
-        let weights = scalars.iter().map(|factor| factor.slots.iter().map(|&slot| evaluation.weight_of(slot)).sum());
-        for (&factor, adjoint) in scalars.iter().zip(products_of_others(weights, own.scale)).filter(|_| own.wants_scale)
-        {
-            report_rows(factor, &Layout::Scalar, |_| adjoint, report);
         }
         Ok(())
     }
