@@ -1,6 +1,6 @@
 //! Strongly connected components, without recursion and without storing the edges.
 
-use crate::id::Lists;
+use crate::lists::Lists;
 
 /// A directed graph whose edges are derived on demand.
 pub(crate) trait Graph {

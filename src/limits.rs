@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use crate::report::{Diagnostic, Error, ErrorKind};
+use crate::report::{Diagnostic, Error, ErrorKind, in_units};
 
 /// Roughly how many nanoseconds of work pass between looks at the clock.
 const WORK_BETWEEN_LOOKS: usize = 1 << 20;
@@ -138,14 +138,6 @@ impl Watch<'_> {
         let is_small = limits.max_memory.is_none() && wanted < 32 << 20;
         if is_small || wanted <= limits.memory() { Ok(()) } else { Err(Stop::Memory(limits.memory())) }
     }
-}
-
-/// `1.5G`, `200M`.
-pub(crate) fn in_units(bytes: f64) -> String {
-    let step = (bytes.max(1.0).log2() / 10.0).floor().min(6.0);
-    let amount = bytes / 1024f64.powf(step);
-    let digits = if amount >= 1e4 { format!("{amount:.1e}") } else { format!("{amount:.1}") };
-    format!("{}{}", digits.trim_end_matches(".0"), ["B", "K", "M", "G", "T", "P", "E"][step as usize])
 }
 
 impl Stop {

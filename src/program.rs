@@ -111,7 +111,18 @@ impl Program {
             .filter_map(|id| Some((id, fgg[id].function.as_deref()?)))
     }
 
-    /// Fills in each `const` that is absent, is not `open`, and uses no absent global. `adjust` sees each value in turn.
+    /// Fills in each `const` that is absent, is not `open`, and uses no absent global.
+    pub fn fill_in_constants(
+        &self,
+        values: &mut [Value],
+        open: &[GlobalId],
+        store: &mut Store,
+        watch: &Watch<'_>,
+    ) -> Result<()> {
+        self.evaluate_constants(values, open, store, watch, |_, value, _| value)
+    }
+
+    /// The same, with `adjust` seeing each value in turn.
     pub fn evaluate_constants(
         &self,
         values: &mut [Value],

@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::data::{self, Format};
-use crate::id::deeper;
 use crate::limits::Watch;
 use crate::program::Program;
 use crate::report::{Diagnostic, Result, Source};
+use crate::stack::deeper;
 use crate::value::{Op, Store, Value, View, is_name_part, is_symbol_start};
 
 /// A value of the language, built by the caller.

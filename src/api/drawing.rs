@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::{Data, Model, Options, Outcome, Status};
-use crate::data::Staged;
+use crate::data;
 use crate::draw::{self, Bar, Derivation, Grammar, Panel, Results};
 use crate::fgg::Fgg;
 use crate::query::{self, Purpose};
@@ -53,17 +53,8 @@ impl Drawing {
     ///
     /// Its folder is created. Nothing is written if that would replace a file that the model has read, or one of `protected`.
     pub fn save(&self, path: impl AsRef<Path>, protected: &[&Path]) -> Result<()> {
-        let (path, mut inputs) =
-            (path.as_ref(), self.inputs.iter().map(PathBuf::as_path).chain(protected.iter().copied()));
-        if path
-            .canonicalize()
-            .is_ok_and(|path| inputs.any(|input| input.canonicalize().is_ok_and(|input| input == path)))
-        {
-            let problem = Diagnostic::new(format!("{} is an input, and is never overwritten", path.display()));
-            return Err(Error::usage(problem.help("choose another file")));
-        }
-        let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        Staged::new(folder, vec![(path.to_owned(), self.text.clone())])?.commit().map(drop)
+        let inputs: Vec<PathBuf> = self.inputs.iter().cloned().chain(protected.iter().map(PathBuf::from)).collect();
+        data::save(path.as_ref(), &inputs, || Ok(self.text.clone()))
     }
 }
 
@@ -91,7 +82,7 @@ impl Model {
         let drawn = |event: &Event| if let Event::Draw(_, value) = event { Some(*value) } else { None };
         let draws: Vec<_> = events.iter().filter_map(drawn).collect();
         let (mut store, mut globals) = (Store::over(&best.store), model.given.to_vec());
-        model.program.evaluate_constants(&mut globals, &[], &mut store, watch, |_, value, _| value)?;
+        model.program.fill_in_constants(&mut globals, &[], &mut store, watch)?;
         let (fgg, names) = (model.grammar_to_draw(&mut store), model.global_names());
         let derivation = Derivation::find(&fgg, &mut store, &globals, &draws, watch)?;
         let grammar = Grammar::new(&fgg, &store, &names);
@@ -122,8 +113,8 @@ impl Model {
             DrawingFormat::Dot => draw::dot(panels),
             DrawingFormat::Html => draw::html(panels, source, watch, || self.results(options, &mut warnings))?,
         };
-        let read = self.files.iter().flatten().map(|(_, file)| file).chain([source]);
-        Ok(Drawing { text, inputs: read.map(|file| PathBuf::from(&file.name)).collect(), warnings })
+
+        Ok(Drawing { text, inputs: self.input_files(&[]), warnings })
     }
 
     /// The rules are worth seeing even if the model cannot be solved, so that is a warning here.

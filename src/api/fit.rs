@@ -223,25 +223,13 @@ impl Fitting {
 
     /// Each table's path in `folder`, and its text.
     fn files(&self, folder: &Path, protected: &[&Path]) -> Result<Vec<(PathBuf, String)>> {
-        let sources =
-            self.start.files.iter().flatten().map(|(_, source)| &**source).chain([&*self.start.program.plain.source]);
-        let inputs: Vec<PathBuf> = sources
-            .map(|source| Path::new(&source.name))
-            .chain(protected.iter().copied())
-            .filter_map(|path| path.canonicalize().ok())
-            .collect();
+        let inputs = self.start.input_files(protected);
         let file = |&id: &GlobalId| {
             let original = self.start.files[id.index()].as_ref().map(|(format, source)| (*format, &**source));
             let (format, text) = data::write(original, &self.current.store, self.current.given[id.index()])?;
             let stem = self.start.program.globals[id.index()].name.replace(['/', '\\', '\0'], "_");
             let path = folder.join(format!("{stem}.{}", format.extension()));
-            if path.canonicalize().is_ok_and(|path| inputs.contains(&path)) {
-                return Err(Error::usage(
-                    Diagnostic::new(format!("{} is an input, and is never overwritten", path.display()))
-                        .help("choose another folder"),
-                ));
-            }
-            Ok((path, text))
+            data::refuse_input(&path, &inputs, "folder").map(|()| (path, text))
         };
         self.learnt.iter().map(file).collect()
     }

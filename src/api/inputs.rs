@@ -18,7 +18,7 @@ impl Model {
         let id = self.program.wanted_global(name)?;
         let (mut store, mut globals) = (Store::over(&self.store), self.given.to_vec());
         let limits = Limits::default();
-        self.program.evaluate_constants(&mut globals, &[], &mut store, &limits.watch(), |_, value, _| value)?;
+        self.program.fill_in_constants(&mut globals, &[], &mut store, &limits.watch())?;
         let found = globals[id.index()];
         Ok((found != value::Value::ABSENT).then(|| Value::new(&Arc::new(store), found)))
     }

@@ -11,6 +11,7 @@ mod explanation;
 mod fit;
 mod gradients;
 mod grammar;
+mod imported;
 mod inputs;
 mod model;
 mod options;

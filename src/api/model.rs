@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use foldhash::HashSet;
@@ -113,6 +113,12 @@ impl Model {
         Model { store: Arc::new(store), given: given.into(), prepared: Arc::default(), ..self.clone() }
     }
 
+    /// The files that it has read, and some more.
+    pub(super) fn input_files(&self, others: &[&Path]) -> Vec<PathBuf> {
+        let sources = self.files.iter().flatten().map(|(_, source)| source).chain([&self.program.plain.source]);
+        sources.map(|source| PathBuf::from(&source.name)).chain(others.iter().map(PathBuf::from)).collect()
+    }
+
     fn describe_unused(&self, name: &str) -> Diagnostic {
         let near = nearest(name, self.program.globals.iter().map(|global| &*global.name));
         Diagnostic::new(format!("data is given for `{name}`, but {} does not use it", self.program.plain.source.name))
@@ -125,13 +131,7 @@ impl Model {
         let open: Vec<GlobalId> = later.iter().filter_map(|name| self.program.global(name)).collect();
         self.require_inputs(&open, &[])?;
         let (mut store, mut globals) = (Store::over(&self.store), self.given.to_vec());
-        self.program.evaluate_constants(
-            &mut globals,
-            &open,
-            &mut store,
-            &Limits::default().watch(),
-            |_, value, _| value,
-        )?;
+        self.program.fill_in_constants(&mut globals, &open, &mut store, &Limits::default().watch())?;
         let unused =
             later.iter().filter(|name| self.program.global(name).is_none()).map(|name| self.describe_unused(name));
         let mut warnings: Vec<Diagnostic> =

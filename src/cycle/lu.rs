@@ -5,9 +5,9 @@
 //! fractions and floats of any precision.
 
 use super::system::Form;
-use crate::id::Lists;
 use crate::kernel::PROCESSOR;
 use crate::limits::{Stop, Watch};
+use crate::lists::Lists;
 use crate::number::Real;
 
 const NONE: u32 = u32::MAX;

@@ -3,7 +3,7 @@
 use super::system::{Equations, System};
 use super::{Effort, Halt, ROUNDING, Solve};
 use crate::graph::Components;
-use crate::id::Lists;
+use crate::lists::Lists;
 
 pub(crate) struct Solution<S> {
     pub values: Vec<S>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::weight::Semiring;
 
 /// Which unknowns each monomial multiplies, and which equation it is part of.

@@ -14,7 +14,7 @@ mod write;
 
 pub(crate) use format::Format;
 pub(crate) use lines::LineReader;
-pub(crate) use staged::Staged;
+pub(crate) use staged::{Staged, refuse_input, save};
 pub(crate) use text::{decode, read_source};
 pub(crate) use write::write;
 

@@ -15,6 +15,25 @@ fn unwritable(path: &Path, error: &io::Error) -> Error {
     Diagnostic::new(format!("cannot write {}: {error}", path.display())).into()
 }
 
+/// Fails if `path` is one of `inputs`, under whatever name. `instead` is what to choose another of.
+pub(crate) fn refuse_input(path: &Path, inputs: &[PathBuf], instead: &str) -> Result<()> {
+    if path
+        .canonicalize()
+        .is_ok_and(|path| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == path)))
+    {
+        let problem = Diagnostic::new(format!("{} is an input, and is never overwritten", path.display()));
+        return Err(Error::usage(problem.help(format!("choose another {instead}"))));
+    }
+    Ok(())
+}
+
+/// Writes one file, unless it is an input, and creates its folder.
+pub(crate) fn save(path: &Path, inputs: &[PathBuf], text: impl FnOnce() -> Result<String>) -> Result<()> {
+    refuse_input(path, inputs, "file")?;
+    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    Staged::new(folder, vec![(path.to_owned(), text()?)])?.commit().map(drop)
+}
+
 impl Staged {
     /// Creates `folder`, which all the paths are in.
     pub fn new(folder: &Path, files: Vec<(PathBuf, String)>) -> Result<Staged> {

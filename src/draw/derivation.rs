@@ -6,10 +6,10 @@
 use foldhash::HashMap;
 
 use crate::fgg::{Env, Fgg, Label, NonterminalId, Row};
-use crate::id::deeper;
 use crate::limits::Watch;
 use crate::number::Wide;
 use crate::report::Result;
+use crate::stack::deeper;
 use crate::value::{Store, Value};
 
 /// One use of a rule.

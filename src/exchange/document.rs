@@ -80,7 +80,7 @@ fn write_table(out: &mut String, shape: &[usize], place: &mut usize, entries: &m
     out.push('[');
     for index in 0..length {
         out.push_str(if index == 0 { "" } else { "," });
-        crate::id::deeper(|| write_table(out, inner, place, entries));
+        crate::stack::deeper(|| write_table(out, inner, place, entries));
     }
     out.push(']');
 }

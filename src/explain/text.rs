@@ -5,8 +5,8 @@ use std::fmt::{Display, Formatter, Result};
 use unicode_width::UnicodeWidthStr;
 
 use super::{Line, Part, Port, Recursion, Report};
-use crate::limits::in_units;
 use crate::query::Extent;
+use crate::report::in_units;
 
 /// How many lines, rules and functions are shown. JSON has them all.
 const MOST_LINES: usize = 8;
@@ -88,10 +88,11 @@ fn write_recursion(f: &mut Formatter<'_>, recursion: &Recursion, extent: Extent)
     } else {
         "as linear systems"
     };
+    let or_else = if cycles.most_unknowns < MANY_VALUES { "" } else { ", or by iteration if that is quicker" };
     let (count, unknowns) = (several(cycles.count, "cycle"), several(cycles.most_unknowns, "unknown"));
     writeln!(
         f,
-        "    Blocks depend on themselves: {count}{so_far}, of up to {unknowns}.\n    Cycles are solved {method}."
+        "    Blocks depend on themselves: {count}{so_far}, of up to {unknowns}.\n    Cycles are solved {method}{or_else}."
     )
 }
 

@@ -127,8 +127,8 @@ impl Fgg {
     }
 
     /// For each nonterminal, those that its rules mention.
-    pub fn call_graph(&self) -> crate::id::Lists<u32> {
-        let mut graph = crate::id::Lists::default();
+    pub fn call_graph(&self) -> crate::lists::Lists<u32> {
+        let mut graph = crate::lists::Lists::default();
         self.nonterminals.iter().for_each(|nonterminal| graph.push(nonterminal.callees().map(|callee| callee.0)));
         graph
     }

@@ -30,21 +30,6 @@ impl Fgg {
     }
 }
 
-fn may_overlap(a: &Pattern, b: &Pattern) -> bool {
-    let (these, those) = (a.children(), b.children());
-    let parts_may = || these.len() == those.len() && these.iter().zip(those).all(|(a, b)| may_overlap(a, b));
-    match (a, b) {
-        (Pattern::Any | Pattern::Bind, _) | (_, Pattern::Any | Pattern::Bind) => true,
-        (Pattern::Literal(a), Pattern::Literal(b)) => a == b,
-        (Pattern::Node(a, _), Pattern::Node(b, _)) => a == b && parts_may(),
-        (Pattern::List(_), Pattern::List(_)) => parts_may(),
-        (Pattern::Cons(_), Pattern::Cons(_) | Pattern::List(_)) | (Pattern::List(_), Pattern::Cons(_)) => {
-            !these.is_empty() && !those.is_empty()
-        }
-        _ => false,
-    }
-}
-
 impl<'a> Notation<'a> {
     /// A node has its variable's name, primed if that is taken, or else is numbered.
     pub fn new(fgg: &'a Fgg, rule: &Rule, store: &'a Store, globals: &'a [&'a str]) -> Self {
@@ -133,7 +118,7 @@ impl<'a> Notation<'a> {
 
     /// The first match wins, so an arm's factor excludes the earlier patterns that overlap its own.
     fn exceptions(&self, arm: &Arm) -> String {
-        let mut earlier = arm.patterns[..arm.index].iter().filter(|earlier| may_overlap(earlier, arm.pattern()));
+        let mut earlier = arm.patterns[..arm.index].iter().filter(|earlier| earlier.overlaps(arm.pattern()));
         let shown: Vec<String> =
             earlier.by_ref().take(MOST_EXCEPTIONS).map(|it| self.pattern(it, &mut [].iter())).collect();
         let more = if earlier.next().is_some() { ", …" } else { "" };

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use super::{Edge, Fgg, Label, NodeId, NonterminalId};
-use crate::id::{Lists, id_type};
+use crate::id::id_type;
+use crate::lists::Lists;
 
 id_type!(
     /// A node of the whole grammar. A rule's inputs are its nonterminal's parameters, and a nonterminal edge's

@@ -5,8 +5,9 @@ use std::marker::PhantomData;
 use super::dense::{Batch, Stacked, as_panel};
 use super::shape::as_outer_product;
 use super::simd::Plain;
-use super::sparse::{Backwards, Pair, gate_of, gather_pairs};
-use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Scaled};
+use super::sparse::gate_of;
+use super::walks::{Pair, Reversed, Shared, gather_pairs, scatter_pairs};
+use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Scaled, Tensor};
 use crate::number::{Wide, power_of_two};
 
 impl<W: Plain> Scaled<W> {
@@ -43,7 +44,7 @@ impl<W: Plain> Scaled<W> {
                 continue;
             };
             if before != self.exponent() {
-                pairs.iter_mut().for_each(|pair| pair.0 *= power_of_two((before - self.exponent()) as i32));
+                pairs.iter_mut().for_each(|pair| pair.0 *= shifted(before, self.exponent()));
             }
             pairs.push((scale, [a, b][first].entries(), [a, b][1 - first].entries()));
         }
@@ -70,49 +71,64 @@ impl<W: Plain> Scaled<W> {
         terms: &[([&Self; 2], W)],
     ) -> Result<bool, OutOfRange> {
         let Some(form) = as_outer_product(contraction).filter(|_| terms.len() > 1) else { return Ok(false) };
-        // Long inputs that lay a multiple of a page apart would all fall into a few sets of the cache.
-        let left_stride = if form.rows < 256 { form.rows } else { form.rows.next_multiple_of(16) + 8 };
         let (mut left, mut right) =
-            (Vec::with_capacity(terms.len() * left_stride), Vec::with_capacity(terms.len() * form.width));
+            (Vec::with_capacity(terms.len() * form.stacked_len()), Vec::with_capacity(terms.len() * form.width));
         for (scale, column, row) in self.admit_pairs(None, terms, form.left, terms.len())? {
-            match form.left_stride {
-                1 => left.extend(column[..form.rows].iter().map(|entry| scale * entry)),
-                stride => left.extend((0..form.rows).map(|row| scale * column[row * stride])),
-            }
-            left.resize(left.len() + left_stride - form.rows, 0.0);
+            form.append_left(column, scale, &mut left);
             right.extend_from_slice(&row[..form.width]);
         }
-        if !left.is_empty() {
-            PROCESSOR.dispatch(Stacked::<W> {
-                form,
-                left: &left,
-                left_stride,
-                right: &right,
-                output: self.entries_mut(),
-                semiring: PhantomData,
-            });
-        }
+        PROCESSOR.dispatch(Stacked::<W> {
+            form,
+            left: &left,
+            right: &right,
+            output: self.entries_mut(),
+            semiring: PhantomData,
+        });
         Ok(true)
     }
 
-    /// All three adjoints of a walk over sparse rows, in one walk. False if the contraction is not that.
-    pub(super) fn add_sparse_adjoints(
-        targets: &mut [&mut Self],
-        step: Backwards<'_, Self, W>,
+    /// The way back from [`Scaled::add_walks`], which adds to this as the adjoint of the factor.
+    pub(super) fn add_walks_back(
+        &mut self,
+        walks: WalksBack<'_, Self>,
+        of_pairs: &mut [[Self; 2]],
     ) -> Result<bool, OutOfRange> {
-        let Backwards { contraction, rows, inputs, adjoint, scale, skips_zeros } = step;
-        let Some((gate, _)) = gate_of(contraction, rows).filter(|_| targets.len() == 3 && inputs.len() == 3) else {
-            return Ok(false);
-        };
-        let mut scales = [0.0; 3];
-        for (place, target) in targets.iter_mut().enumerate() {
-            let others = [adjoint, inputs[(place + 1) % 3], inputs[(place + 2) % 3]];
-            scales[place] = target.admit(&others, scale.upper(), RowIndex::len(rows))?.unwrap_or(0.0);
+        let WalksBack { contraction, sparse: (factor, rows), terms, adjoint, skips_zeros } = walks;
+        let Some((gate, _)) = gate_of(contraction, rows) else { return Ok(false) };
+        let mut reversed: Vec<Reversed<'_>> = Vec::with_capacity(terms.len());
+        for (&([a, b], scale), [of_a, of_b]) in terms.iter().zip(of_pairs) {
+            let ([gates, others], [of_gates, of_others]) =
+                if gate == 1 { ([a, b], [of_a, of_b]) } else { ([b, a], [of_b, of_a]) };
+            let admit = |target: &mut Self, inputs: &[&Self; 3]| {
+                Ok(target.admit(inputs, scale.upper(), rows.len())?.unwrap_or(0.0))
+            };
+            let (before, inputs) =
+                (self.exponent(), [[adjoint, factor, others], [adjoint, factor, gates], [adjoint, gates, others]]);
+            let scales = [admit(of_gates, &inputs[0])?, admit(of_others, &inputs[1])?, admit(self, &inputs[2])?];
+            if before != self.exponent() {
+                reversed.iter_mut().for_each(|term| term.scales[2] *= shifted(before, self.exponent()));
+            }
+            let (inputs, adjoints) =
+                ([gates.entries(), others.entries()], [of_gates.entries_mut(), of_others.entries_mut()]);
+            reversed.push(Reversed { inputs, adjoints, scales });
         }
-        let [weights, first, second] = targets else { return Ok(false) };
-        let targets = [weights.entries_mut(), first.entries_mut(), second.entries_mut()];
-        let inputs = [inputs[0].entries(), inputs[1].entries(), inputs[2].entries()];
-        super::sparse::scatter(rows, gate, inputs, adjoint.entries(), targets, scales, skips_zeros);
+        let shared = Shared { weights: factor.entries(), of_weights: self.entries_mut(), of_result: adjoint.entries() };
+        scatter_pairs(rows, gate, shared, &mut reversed, skips_zeros);
         Ok(true)
     }
+}
+
+/// What a tensor's entries were multiplied by when its exponent moved. It moves any other way only while all are zero.
+pub(super) fn shifted(before: f64, after: f64) -> f64 {
+    power_of_two((before - after).clamp(-1000.0, 1000.0) as i32)
+}
+
+/// Terms that are walks over one sparse factor, and the adjoint of their sum.
+pub(crate) struct WalksBack<'a, T: Tensor> {
+    pub contraction: &'a Contraction,
+    pub sparse: (&'a T, &'a RowIndex),
+    pub terms: &'a [([&'a T; 2], T::Weight)],
+    pub adjoint: &'a T,
+    /// Whether the adjoint of an entry that is zero can be left out.
+    pub skips_zeros: bool,
 }

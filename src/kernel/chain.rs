@@ -19,23 +19,25 @@ impl Small {
     const LEN: usize = 64;
 }
 
-#[derive(Clone, Copy)]
-enum Input {
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Input {
     Operand(usize),
     /// Where an earlier result starts in the scratch memory.
     Result(usize),
 }
 
-struct Link {
-    contraction: Contraction,
-    inputs: SmallVec<[Input; 2]>,
-    start: usize,
+#[derive(Clone)]
+pub(super) struct Link {
+    pub contraction: Contraction,
+    pub inputs: SmallVec<[Input; 2]>,
+    /// Where its result goes in the scratch memory.
+    pub start: usize,
 }
 
 pub(crate) struct Chain {
     /// The numbers of the tensors that it reads and does not make.
     pub operands: SmallVec<[usize; 4]>,
-    links: Vec<Link>,
+    pub(super) links: Vec<Link>,
     points_per_entry: usize,
 }
 
@@ -71,7 +73,7 @@ impl<W: Plain> Scaled<W> {
     #[inline(never)]
     pub(super) fn run_chain(&mut self, chain: &Chain, operands: &[&Self], scale: &W) -> Result<bool, OutOfRange> {
         let Some((last, earlier)) = chain.links.split_last() else { return Ok(false) };
-        if operands.iter().map(|operand| operand.reach()).sum::<i32>() > COMFORTABLE_ORDERS {
+        if !are_comfortable(operands) {
             return Ok(false);
         }
         let Some(scale) = self.admit(operands, scale.upper(), chain.points_per_entry)? else { return Ok(true) };
@@ -94,6 +96,11 @@ impl<W: Plain> Scaled<W> {
         last.run(operands, scratch, self.entries_mut(), scale);
         Ok(true)
     }
+}
+
+#[inline(always)]
+pub(super) fn are_comfortable<W: Plain>(operands: &[&Scaled<W>]) -> bool {
+    operands.iter().map(|operand| operand.reach()).sum::<i32>() <= COMFORTABLE_ORDERS
 }
 
 impl Link {

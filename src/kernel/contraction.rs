@@ -1,6 +1,8 @@
 //! A nest of loops that adds products of input entries to output entries.
 
 use std::borrow::Borrow;
+use std::ops::RangeInclusive;
+use std::sync::OnceLock;
 
 use smallvec::SmallVec;
 
@@ -33,6 +35,8 @@ pub(crate) struct RowIndex {
     pub(super) offsets: Vec<Vec<u32>>,
     /// A tensor in which long runs of rows share an entry, and each run's entry and end.
     pub(super) runs: Option<(usize, Vec<(u32, u32)>)>,
+    /// The rows in the order of their entries in the last tensor, once a walk has asked.
+    by_result: OnceLock<Vec<u32>>,
 }
 
 impl RowIndex {
@@ -50,7 +54,19 @@ impl RowIndex {
             (tensor, offsets[tensor].chunk_by(|a, b| a == b).scan(0, close).collect::<Vec<_>>())
         };
         let runs = (1..offsets.len() - 1).map(runs_in).min_by_key(|(_, runs)| runs.len());
-        RowIndex { offsets, runs }
+        RowIndex { offsets, runs, by_result: OnceLock::new() }
+    }
+
+    /// The rows that start at one of these entries of the last tensor.
+    fn starting_in(&self, entries: RangeInclusive<usize>) -> &[u32] {
+        let start = |row: &u32| self.offsets[self.offsets.len() - 1][*row as usize] as usize;
+        let rows = self.by_result.get_or_init(|| {
+            let mut rows = self.offsets[0].clone();
+            rows.sort_by_key(start);
+            rows
+        });
+        &rows[rows.partition_point(|row| start(row) < *entries.start())
+            ..rows.partition_point(|row| start(row) <= *entries.end())]
     }
 
     pub(super) fn len(&self) -> usize {
@@ -168,6 +184,7 @@ impl Contraction {
     }
 
     /// The products that are added to one entry of the output lie on lines. Visits where each starts, with its axis.
+    /// The contraction must not be a transposed one.
     pub fn for_each_line_into<'a>(
         &'a self,
         rows: Option<&RowIndex>,
@@ -178,11 +195,11 @@ impl Contraction {
         let (mut fixed, mut summed) = (SmallVec::<[&Axis; 4]>::new(), SmallVec::<[&Axis; 4]>::new());
         self.loops.iter().for_each(|axis| if axis.strides[output] > 0 { fixed.push(axis) } else { summed.push(axis) });
         fixed.sort_by_key(|axis| std::cmp::Reverse(axis.strides[output]));
-        let (starts, line) = (rows.map_or(&[0][..], |rows| &rows.offsets[self.places[output]]), summed.pop());
+        let line = summed.pop();
         let reach: usize = fixed.iter().map(|axis| (axis.len - 1) * axis.strides[output]).sum();
         let mut at = Strides::from_elem(0, self.places.len());
-        for (row, _) in starts.iter().enumerate().filter(|&(_, &start)| entry.wrapping_sub(start as usize) <= reach) {
-            self.start_row(rows, row, &mut at);
+        for &row in rows.map_or(&[0][..], |rows| rows.starting_in(entry.saturating_sub(reach)..=entry)) {
+            self.start_row(rows, row as usize, &mut at);
             for axis in &fixed {
                 let steps = ((entry - at[output]) / axis.strides[output]).min(axis.len - 1);
                 at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += steps * stride);

@@ -228,8 +228,6 @@ impl<W: Plain> pulp::WithSimd for Batch<'_, W> {
 pub(super) struct Stacked<'a, W> {
     pub form: OuterProduct,
     pub left: &'a [f64],
-    /// From one left input to the next.
-    pub left_stride: usize,
     pub right: &'a [f64],
     pub output: &'a mut [f64],
     pub semiring: PhantomData<W>,
@@ -246,7 +244,7 @@ impl<W: Plain> pulp::WithSimd for Stacked<'_, W> {
             width,
             depth: self.right.len() / width,
             stride: width,
-            left_stride: self.left_stride,
+            left_stride: self.form.stacked_len(),
         };
         let rows = Loop { len: rows, a: 1, b: 0, c: output_stride };
         matrix_product::<S, W>(simd, &mut Strided { rows, a: self.left, c: self.output, scale: 1.0 }, panel);

@@ -12,15 +12,18 @@ mod simd;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod unchain;
+mod walks;
 
 use std::ops::Range;
 use std::sync::LazyLock;
 
+pub(crate) use batch::WalksBack;
 pub(crate) use chain::Chain;
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
 pub(crate) use runs::Numbers;
 pub(crate) use scaled::Scaled;
-pub(crate) use sparse::Backwards;
+pub(crate) use unchain::ChainBack;
 
 use crate::number::Wide;
 use crate::weight::Semiring;
@@ -108,10 +111,29 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     /// The transpose of a matrix whose rows have this length.
     fn turned(&self, row_len: usize) -> Self;
 
-    /// Adds to the adjoints of all of a step's inputs at once, and tells whether it could.
-    fn add_adjoints(_targets: &mut [&mut Self], _step: Backwards<'_, Self, Self::Weight>) -> Result<bool, OutOfRange> {
+    /// Adds to this as the adjoint of the factor, and to the adjoints of each term's pair. Tells whether it could.
+    fn add_adjoints_of_walks(
+        &mut self,
+        _walks: WalksBack<'_, Self>,
+        _of_pairs: &mut [[Self; 2]],
+    ) -> Result<bool, OutOfRange> {
         Ok(false)
     }
+
+    /// Adds to the adjoints of a chain's wanted operands, now or by [`Tensor::finish_chains`]. Tells whether it could.
+    ///
+    /// The last of `operands` is the adjoint of the chain's result.
+    fn add_adjoints_of_chain(
+        _way: &mut ChainBack<Self>,
+        _operands: &[&Self],
+        _scale: Wide,
+        _adjoints: &mut [Option<Self>],
+    ) -> Result<bool, OutOfRange> {
+        Ok(false)
+    }
+
+    /// Adds what is still due to this as the adjoint of one of a chain's operands.
+    fn finish_chains(&mut self, _way: &mut ChainBack<Self>, _operand: usize) {}
 
     /// Must be called between the last addition to a tensor and its use as an input.
     fn settle(&mut self) {}

@@ -8,7 +8,7 @@ use std::marker::PhantomData;
 
 use super::dense::contract;
 use super::simd::{Extremes, Plain};
-use super::{Axis, Backwards, Chain, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, pool, with_each};
+use super::{Axis, Chain, ChainBack, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, WalksBack, pool, with_each};
 use crate::number::{Wide, binary_exponent, power_of_two};
 
 /// Entries and partial products stay within this many binary orders of 1.
@@ -228,8 +228,25 @@ impl<W: Plain> Tensor for Scaled<W> {
         Some(self.entries())
     }
 
-    fn add_adjoints(targets: &mut [&mut Self], step: Backwards<'_, Self, W>) -> Result<bool, OutOfRange> {
-        Self::add_sparse_adjoints(targets, step)
+    fn add_adjoints_of_walks(
+        &mut self,
+        walks: WalksBack<'_, Self>,
+        of_pairs: &mut [[Self; 2]],
+    ) -> Result<bool, OutOfRange> {
+        self.add_walks_back(walks, of_pairs)
+    }
+
+    fn add_adjoints_of_chain(
+        way: &mut ChainBack<Self>,
+        operands: &[&Self],
+        scale: Wide,
+        adjoints: &mut [Option<Self>],
+    ) -> Result<bool, OutOfRange> {
+        way.run(operands, scale, adjoints)
+    }
+
+    fn finish_chains(&mut self, way: &mut ChainBack<Self>, operand: usize) {
+        way.flush(operand, self);
     }
 
     #[inline]

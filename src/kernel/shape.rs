@@ -116,9 +116,26 @@ pub(super) struct OuterProduct {
     /// Which input is the left one.
     pub left: usize,
     pub rows: usize,
-    pub left_stride: usize,
+    left_stride: usize,
     pub output_stride: usize,
     pub width: usize,
+}
+
+impl OuterProduct {
+    /// How far apart left inputs are stacked. Long ones a multiple of a page apart would share a few sets of the cache.
+    #[inline]
+    pub fn stacked_len(&self) -> usize {
+        if self.rows < 256 { self.rows } else { self.rows.next_multiple_of(16) + 8 }
+    }
+
+    #[inline]
+    pub fn append_left(&self, input: &[f64], scale: f64, stack: &mut Vec<f64>) {
+        match self.left_stride {
+            1 => stack.extend(input[..self.rows].iter().map(|entry| scale * entry)),
+            stride => stack.extend((0..self.rows).map(|row| scale * input[row * stride])),
+        }
+        stack.resize(stack.len() + self.stacked_len() - self.rows, 0.0);
+    }
 }
 
 #[inline]

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::roles::Domain;
 use super::rows::{Met, Rows, for_each_assignment};
 use crate::fgg::{Env, Label, NodeId};
-use crate::id::{Lists, id_type};
+use crate::id::id_type;
 use crate::limits::{Stop, Watch};
+use crate::lists::Lists;
 use crate::value::{Slot, Store, Value};
 
 id_type!(FactorId);

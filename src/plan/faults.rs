@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use crate::fgg::{Edge, Fgg, Label, Nonterminal, NonterminalId, Rule};
 use crate::graph::Components;
-use crate::id::Lists;
+use crate::lists::Lists;
 
 /// An edge of the grammar: its nonterminal, rule and index.
 pub(crate) type Place = (NonterminalId, usize, usize);

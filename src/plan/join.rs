@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::factors::Relation;
 use super::lower::{Lowered, Part, Tabulated};
 use crate::fgg::NodeId;
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::value::Value;
 
 /// A value is replaced by at most this many parts.

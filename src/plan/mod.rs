@@ -10,6 +10,7 @@ mod loops;
 mod lower;
 mod mass;
 mod order;
+mod peak;
 mod presume;
 mod program;
 mod prune;
@@ -30,11 +31,12 @@ pub(crate) use program::{Action, KeyStep, Layout, NonterminalPlan, Operand, Rule
 pub(crate) use reach::{Allowance, Reach};
 use roles::Roles;
 pub(crate) use roles::{Domain, Role};
+pub(crate) use rows::Rows;
 pub(crate) use schedule::{Schedule, Step, Summing, Widest};
 
 use crate::fgg::{Fgg, NonterminalId, Var, Wiring};
-use crate::limits::{Watch, in_units};
-use crate::report::{Diagnostic, Error, Result};
+use crate::limits::Watch;
+use crate::report::{Diagnostic, Error, Result, in_units};
 use crate::simplify::growth;
 use crate::value::{Store, Value};
 

@@ -3,7 +3,7 @@
 use super::factors::position;
 use super::lower::{Lowered, Part};
 use super::roles::Role;
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::value::Value;
 
 /// Keeps only the lane's values that are among `present`, and tells whether any went.

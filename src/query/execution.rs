@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::explore::{Explored, Run};
-use crate::limits::in_units;
 use crate::number::Wide;
 use crate::replay::{Event, Replay};
-use crate::report::{Diagnostic, Result};
+use crate::report::{Diagnostic, Result, in_units};
 use crate::solve::Found;
 use crate::value::{Store, Value};
 

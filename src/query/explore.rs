@@ -1,23 +1,21 @@
-//! Searches a model to its end, or as far as is provably enough, and reports any error that an execution reaches.
+//! Searches a model to its end, or as far as is provably enough.
 
 use std::sync::Arc;
 
 use super::prepared::{Planned, Plans, Prepared};
-use crate::cycle::{Effort, Halt, Solve};
+use crate::cycle::Halt;
 use crate::fgg::GlobalId;
 use crate::graph::Components;
 use crate::kernel::Tensor;
-use crate::limits::{Stop, Watch};
+use crate::limits::Watch;
 use crate::number::Wide;
 use crate::plan::{Allowance, Plan, Style};
-use crate::replay::Replay;
 use crate::report::{Diagnostic, Error, Result};
 use crate::solve::{
-    Chart, Choice, Evaluation, Keep, Progress, Search, Walker, Weighed, heaviest, lost, lost_by_gains, reachable,
-    weigh, weigh_to_explore,
+    Chart, Evaluation, Keep, Progress, Search, Weighed, heaviest, lost, lost_in_sum, weigh, weigh_to_explore,
 };
 use crate::value::{Store, Value};
-use crate::weight::{Best, Precision, Semiring};
+use crate::weight::{Best, Semiring};
 
 /// A heaviest-first search starts with this many calls and blocks, so that a small finite model is solved in full.
 const FIRST_ROUND: f64 = 2000.0;
@@ -79,7 +77,7 @@ impl Run<'_> {
         let (mut store, mut globals) = (Store::over(&plan.store), self.prepared.globals.clone());
         if globals.contains(&Value::ABSENT) {
             (self.own_data)(&mut store)?.into_iter().for_each(|(id, value)| globals[id.index()] = value);
-            self.prepared.program.evaluate_constants(&mut globals, &[], &mut store, self.watch, |_, value, _| value)?;
+            self.prepared.program.fill_in_constants(&mut globals, &[], &mut store, self.watch)?;
         }
         Ok(Search::new(plan, store, globals, self.watch))
     }
@@ -100,10 +98,10 @@ impl Run<'_> {
                     (raised, self.tolerance * 1e3 * Store::LEAST_TO_EXPLORE)
                 }
             };
-            let missing = self.lost_in_sum(explored, &weights, finite * tolerance.into())?;
-            let plan = explored.planned.plan();
+            let (plan, enough) = (explored.planned.plan(), finite * tolerance.into());
+            let missing = lost_in_sum(plan, &explored.chart, &weights, enough, self.watch)?;
             let is_moot = found.is_infinite() && plan.nonterminals[plan.fgg.start.index()].has_one_result();
-            Ok(Coverage { found, missing, is_enough: is_moot || missing <= finite * tolerance.into() })
+            Ok(Coverage { found, missing, is_enough: is_moot || missing <= enough })
         })
     }
 
@@ -111,27 +109,10 @@ impl Run<'_> {
     pub(super) fn heaviest_missing(&self, explored: &Explored) -> Result<(Wide, Wide), Halt> {
         let (results, weights) =
             heaviest(&explored.planned.compiled, &explored.chart, Keep::All, self.watch, &mut AllWeights)?;
-        Ok((self.lost::<Best>(explored, &weights)?, results.into_iter().fold(Wide::ZERO, Wide::max)))
-    }
-
-    fn lost<S: Solve + From<Wide>>(&self, explored: &Explored, weights: &[Wide]) -> Result<Wide, Halt> {
-        lost::<S>(
-            explored.planned.plan(),
-            &explored.chart,
-            |source| weights[source as usize],
-            Effort { precision: Precision::DOUBLE, watch: self.watch },
-        )
-    }
-
-    /// The second bound takes longer, so it is tried only if the first is above `enough`.
-    fn lost_in_sum(&self, explored: &Explored, weights: &[Wide], enough: Wide) -> Result<Wide, Halt> {
-        let coarse = self.lost::<Wide>(explored, weights)?;
-        if coarse <= enough {
-            return Ok(coarse);
-        }
-        let effort = Effort { precision: Precision::DOUBLE, watch: self.watch };
-        let fine = lost_by_gains(explored.planned.plan(), &explored.chart, |source| weights[source as usize], effort)?;
-        Ok(if fine < coarse { fine } else { coarse })
+        Ok((
+            lost::<Best>(explored.planned.plan(), &explored.chart, &weights, self.watch)?,
+            results.into_iter().fold(Wide::ZERO, Wide::max),
+        ))
     }
 
     pub(super) fn explore_until(&self, measure: &mut Measure<'_>) -> Result<Explored> {
@@ -139,7 +120,7 @@ impl Run<'_> {
     }
 
     /// First with lanes, in the hope of an end. Failing that, by keys alone, heaviest first, in rounds that double.
-    fn explore_plans(
+    pub(super) fn explore_plans(
         &self,
         plans: &Plans,
         inspect: &mut dyn FnMut(&Explored) -> Result<()>,
@@ -150,10 +131,8 @@ impl Run<'_> {
         let mut search = self.search(planned.plan())?;
         let allowance =
             planned.plan().reach.as_ref().map(|reach| reach.allowance(&search.found.store, &search.found.globals));
-        let grown = |stop: Stop, plan: &Plan, search: &Search<'_>| {
-            stop.error(|message| search.found.describe_growth(plan, message))
-        };
-        if search.run(allowance).map_err(|stop| grown(stop, planned.plan(), &search))? == Progress::Complete {
+
+        if search.run(allowance).map_err(|stop| search.stopped(stop))? == Progress::Complete {
             let explored = Explored { chart: search.into_chart(), planned, missing: None };
             return inspect(&explored).map(|()| explored);
         }
@@ -164,9 +143,7 @@ impl Run<'_> {
             |error: Error, so_far: &Option<Coverage>| error.amend(|diagnostic| describe_progress(diagnostic, so_far));
         loop {
             let allowance = Allowance { depth: f64::INFINITY, blocks, terms: TERMS_PER_BLOCK * blocks };
-            let progress = search
-                .run(Some(allowance))
-                .map_err(|stop| with_progress(grown(stop, planned.plan(), &search), &so_far))?;
+            let progress = search.run(Some(allowance)).map_err(|stop| with_progress(search.stopped(stop), &so_far))?;
             let mut explored = Explored { chart: search.chart(), planned: Arc::clone(&planned), missing: None };
             inspect(&explored)?;
             if progress == Progress::Complete {
@@ -180,46 +157,6 @@ impl Run<'_> {
             }
             (search.found, blocks, so_far) = (explored.chart.found, 2.0 * blocks, Some(coverage));
         }
-    }
-
-    /// Fails with the error that some execution of non-zero weight reaches, if there is one.
-    fn report_errors(&self, explored: &Explored) -> Result<()> {
-        if explored.chart.found.suspects.is_empty() {
-            return Ok(());
-        }
-        let mut replay_a_witness = |faulty: &Explored| {
-            let Explored { planned, chart, .. } = faulty;
-            let Some(draws) =
-                reachable(&planned.compiled, chart, self.watch, &mut Witness).map_err(|halt| faulty.failure(halt))?
-            else {
-                return Ok(());
-            };
-            let (fgg, mut store) = (&self.prepared.program.plain, chart.found.store.clone());
-            Replay {
-                fgg,
-                store: &mut store,
-                globals: &chart.found.globals,
-                draws: &draws,
-                trace: None,
-                watch: self.watch,
-            }
-            .run(fgg.start)
-            .map(drop)
-        };
-        // Only the explored part counts, so the search for an error need not go much further than the other did.
-        let mut measure = |faulty: &Explored| {
-            Ok(Coverage {
-                found: Wide::ZERO,
-                missing: Wide::ZERO,
-                is_enough: faulty.chart.found.size() > 8 * explored.chart.found.size(),
-            })
-        };
-        self.explore_plans(
-            &explored.planned.faults(&explored.chart.found.suspects),
-            &mut replay_a_witness,
-            &mut measure,
-        )
-        .map(drop)
     }
 }
 
@@ -247,22 +184,5 @@ impl<W: Semiring> Weighed<W> for AllWeights {
             evaluation.results().map(|(.., weight)| weight.upper()).collect(),
             (0..evaluation.chart.source_count() as u32).map(bound).collect(),
         ))
-    }
-}
-
-/// The draws of the heaviest execution, if there is one.
-struct Witness;
-
-impl Choice for Witness {
-    fn choose(&mut self, weights: &[Wide]) -> usize {
-        super::best::heaviest_of(weights)
-    }
-}
-
-impl Weighed<Best> for Witness {
-    type Output = Option<Vec<Value>>;
-
-    fn using<T: Tensor<Weight = Best>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
-        evaluation.results().next().map(|_| Walker::new(evaluation).walk(self)).transpose()
     }
 }

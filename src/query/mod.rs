@@ -4,6 +4,7 @@ mod best;
 mod counts;
 mod execution;
 mod explore;
+mod faults;
 mod prepared;
 mod sample;
 mod survey;

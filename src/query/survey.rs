@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use super::explore::Run;
 use super::prepared::Planned;
-use crate::limits::Stop;
-use crate::plan::{Allowance, Plan, Style};
+use crate::plan::{Allowance, Style};
 use crate::report::{Error, Result};
-use crate::solve::{Chart, Progress, Search};
+use crate::solve::{Chart, Progress};
 
 const MOST: Allowance = Allowance { depth: f64::INFINITY, blocks: 3e6, terms: 1e7 };
 /// Enough of a search without end to show what grows.
@@ -29,10 +28,6 @@ pub(crate) struct Survey {
     pub extent: Extent,
 }
 
-fn stopped(stop: Stop, plan: &Plan, search: &Search<'_>) -> Error {
-    stop.error(|message| search.found.describe_growth(plan, message))
-}
-
 /// It takes the turns that [`Run::explore`] takes.
 pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
     let planned = run.prepared.main.planned(Style::Vectorised, run.watch)?;
@@ -45,7 +40,7 @@ pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
             terms: reach.terms.min(own.terms),
             ..reach
         };
-        let progress = search.run(Some(reach.map_or(own, both))).map_err(|stop| stopped(stop, plan, &search))?;
+        let progress = search.run(Some(reach.map_or(own, both))).map_err(|stop| search.stopped(stop))?;
         Ok::<_, Error>((progress, search.found.size()))
     };
     // A search that goes on when it is given more room was held back by this survey, and not by the plan's reach.
@@ -60,7 +55,7 @@ pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
     drop(search);
     let planned = run.prepared.main.planned(Style::Scalar, run.watch)?;
     let mut search = run.search(planned.plan())?;
-    let progress = search.run(Some(SAMPLE)).map_err(|stop| stopped(stop, planned.plan(), &search))?;
+    let progress = search.run(Some(SAMPLE)).map_err(|stop| search.stopped(stop))?;
     let extent = if progress == Progress::Complete { Extent::Complete } else { Extent::Endless };
     Ok(Survey { chart: search.chart(), planned: Arc::clone(&planned), extent })
 }

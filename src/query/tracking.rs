@@ -1,7 +1,7 @@
 //! Numbers the numbers inside some inputs, so that gradients can find their way back to them.
 
 use crate::fgg::GlobalId;
-use crate::id::deeper;
+use crate::stack::deeper;
 use crate::value::{Store, Tag, Value, View};
 
 const ROOT: u32 = u32::MAX;

@@ -29,3 +29,11 @@ pub(crate) fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a s
 pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// `1.5G`, `200M`.
+pub(crate) fn in_units(bytes: f64) -> String {
+    let step = (bytes.max(1.0).log2() / 10.0).floor().min(6.0);
+    let amount = bytes / 1024f64.powf(step);
+    let digits = if amount >= 1e4 { format!("{amount:.1e}") } else { format!("{amount:.1}") };
+    format!("{}{}", digits.trim_end_matches(".0"), ["B", "K", "M", "G", "T", "P", "E"][step as usize])
+}

@@ -2,7 +2,7 @@
 
 use crate::fgg::{Expr, Fgg, Label, Link, NodeId, Var, Wiring};
 use crate::graph::Components;
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::value::{Family, Op, Pattern, Store};
 
 /// A remainder modulo at most this much is a small domain of its own, whatever is divided.

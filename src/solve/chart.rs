@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::search::Pending;
 use super::{Found, Keys};
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
 
 /// While searching, an operand is a block, or a factor of the plan or of the run.

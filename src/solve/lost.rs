@@ -3,22 +3,26 @@
 //! Each missing execution has a first place where it leaves what was explored. Up to there its weight is known, and
 //! from there on it is bounded by the masses of the plan. Summed over all calls, that is a linear system.
 
-use super::chart::Term;
+use super::chart::{Chart, Term};
 use super::search::{Awaited, Pending};
-use crate::cycle::{self, Equations, Halt, Solve};
+use crate::cycle::{self, Effort, Equations, Halt, Solve};
 use crate::fgg::{Meaning, NonterminalId};
+use crate::limits::Watch;
 use crate::number::Wide;
+use crate::plan::Plan;
+use crate::weight::Precision;
 
 /// Covers the rounding in the weights that the bound is computed from.
 const MARGIN: f64 = 1.0 + 1e-6;
 
 /// Every block must have been evaluated, under a scalar plan.
 pub(crate) fn lost<S: Solve + From<Wide>>(
-    plan: &crate::plan::Plan,
-    chart: &super::Chart,
-    weight_of: impl Fn(u32) -> Wide,
-    effort: cycle::Effort<'_>,
+    plan: &Plan,
+    chart: &Chart,
+    weights: &[Wide],
+    watch: &Watch<'_>,
 ) -> Result<Wide, Halt> {
+    let weight_of = |source: u32| weights[source as usize];
     let Some(masses) = &plan.masses else { return Ok(Wide::INFINITY) };
     // For each call, what is missing from it; and then that together with what it has not handed on.
     let calls = chart.found.calls.len() as u32;
@@ -36,7 +40,20 @@ pub(crate) fn lost<S: Solve + From<Wide>>(
             Awaited::Release(block) => equations.add(calls + call, weight_of(block).into(), []),
         }
     }
-    bound_first(equations, effort)
+    bound_first(equations, watch)
+}
+
+/// The lesser of two bounds on the sum that is left out. The second takes longer, and is not tried if the first is `enough`.
+pub(crate) fn lost_in_sum(
+    plan: &Plan,
+    chart: &Chart,
+    weights: &[Wide],
+    enough: Wide,
+    watch: &Watch<'_>,
+) -> Result<Wide, Halt> {
+    let coarse = lost::<Wide>(plan, chart, weights, watch)?;
+    let fine = if coarse <= enough { coarse } else { lost_by_gains(plan, chart, weights, watch)? };
+    Ok(if fine < coarse { fine } else { coarse })
 }
 
 /// Another bound on the sum that is left out, for where [`lost`] is too coarse.
@@ -44,12 +61,8 @@ pub(crate) fn lost<S: Solve + From<Wide>>(
 /// That one counts all that follows a call at its mass, and so never shrinks for a process that may go on for ever.
 /// But if a call can have only one result, what follows it has been explored. So what it is missing is a gain to that
 /// block, which the chart's own terms carry on.
-pub(crate) fn lost_by_gains(
-    plan: &crate::plan::Plan,
-    chart: &super::Chart,
-    weight_of: impl Fn(u32) -> Wide,
-    effort: cycle::Effort<'_>,
-) -> Result<Wide, Halt> {
+fn lost_by_gains(plan: &Plan, chart: &Chart, weights: &[Wide], watch: &Watch<'_>) -> Result<Wide, Halt> {
+    let weight_of = |source: u32| weights[source as usize];
     let (found, blocks, calls) = (&chart.found, chart.block_count() as u32, chart.found.calls.len() as u32);
     // The unknowns: the total's gain; each block's gain, and its weight with that; and two for each call, as in `lost`.
     let (gain, whole) = (|block: u32| 1 + block, |block: u32| 1 + blocks + block);
@@ -92,11 +105,11 @@ pub(crate) fn lost_by_gains(
         }
     }
     chart.roots.iter().copied().map(gain).chain([own(0)]).for_each(|part| equations.add(0, Wide::ONE, [part]));
-    bound_first(equations, effort)
+    bound_first(equations, watch)
 }
 
-fn bound_first<S: Solve>(equations: Equations<S>, effort: cycle::Effort<'_>) -> Result<Wide, Halt> {
-    match cycle::solve(&equations.finish(), 0.0, effort) {
+fn bound_first<S: Solve>(equations: Equations<S>, watch: &Watch<'_>) -> Result<Wide, Halt> {
+    match cycle::solve(&equations.finish(), 0.0, Effort { precision: Precision::DOUBLE, watch }) {
         Ok(solution) if solution.errors[0] < (MARGIN - 1.0) / 2.0 => Ok(solution.values[0].upper() * MARGIN.into()),
         Ok(_) | Err(Halt::Imprecise) => Ok(Wide::INFINITY),
         Err(other) => Err(other),

@@ -7,8 +7,8 @@ use std::ops::Range;
 use super::Chart;
 use super::chart::Run;
 use crate::graph::{Graph, visit_components};
-use crate::id::Lists;
 use crate::limits::{Stop, Watch};
+use crate::lists::Lists;
 use crate::plan::Plan;
 
 /// How many blocks share one pass over a rule's constant tensors at most.

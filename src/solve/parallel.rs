@@ -1,6 +1,7 @@
 //! Shares the blocks of one group among threads. Each block is added up as it would be alone, so no result changes.
 
-use super::evaluate::{Evaluation, Total};
+use super::Evaluation;
+use super::sum::Total;
 use super::term::Made;
 use crate::cycle::Halt;
 use crate::kernel::Tensor;

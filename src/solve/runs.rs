@@ -4,8 +4,8 @@
 use super::Chart;
 use super::chart::Run;
 use super::evaluate::Evaluation;
-use crate::id::Lists;
 use crate::kernel::{Numbers, Tensor};
+use crate::lists::Lists;
 use crate::number::Wide;
 use crate::weight::Semiring;
 

@@ -2,8 +2,9 @@
 
 use foldhash::HashSet;
 
+use super::Evaluation;
 use super::chart::Term;
-use super::evaluate::{Evaluation, Total};
+use super::sum::Total;
 use super::term::Made;
 use crate::cycle::{Halt, Solve, iterate};
 use crate::kernel::Tensor;

@@ -5,8 +5,9 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::Evaluation;
 use super::chart::Term;
-use super::evaluate::{Evaluation, Total};
+use super::sum::Total;
 use super::term::{Given, Made};
 use crate::cycle::{self, Equations, Halt, Solve, System};
 use crate::kernel::Tensor;

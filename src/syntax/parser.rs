@@ -4,8 +4,8 @@ use super::ast::{Expr, ExprId, Function, Kind};
 use super::habits;
 use super::lexer::{Class, Token, tokens};
 use super::names::Names;
-use crate::id::deeper;
 use crate::report::{Diagnostic, Error, ErrorKind, Result, Source, Span};
+use crate::stack::deeper;
 use crate::value::{Store, Value};
 
 /// How deeply expressions may nest. Chains of `let`s, of `;` and of left-leaning operators are not nesting.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use draft::Draft;
 
 use crate::fgg::{Arm, Edge, Expr, Fgg, Label, Meaning, NodeId, Nonterminal, NonterminalId};
-use crate::id::deeper;
 use crate::report::{Source, Span};
+use crate::stack::deeper;
 use crate::syntax::ast::{Binder, ExprId, Function, Kind, Program, VariableId};
 use crate::value::{Op, Pattern, Value};
 

@@ -125,6 +125,9 @@ impl Store {
     /// A zero whose gradient is wanted counts too: what lies behind it is that gradient.
     #[inline]
     fn counts(&self, slot: Slot) -> bool {
+        if let Content::Real(bits, None) = self.content(slot.source) {
+            return f64::from_bits(bits) > 0.0;
+        }
         match self.family(slot.source) {
             None => self.is_tracked(slot.source) || self.weight(slot).is_positive_and_finite(),
             Some(_) => self.in_range(slot) && (self.is_tracked(slot.source) || self.has_mass(slot)),

@@ -51,7 +51,7 @@ impl Store {
         let mut parts = self.parts(value).to_vec();
         if matches!(self.view(value), View::Node(Tag::Map, _)) {
             let pairs = parts.as_chunks_mut::<2>().0;
-            stacker::maybe_grow(1 << 16, 1 << 20, || pairs.sort_by(|a, b| self.order(a[0], b[0])));
+            crate::stack::deeper(|| pairs.sort_by(|a, b| self.order(a[0], b[0])));
         }
         parts
     }

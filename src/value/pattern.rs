@@ -66,6 +66,7 @@ impl Pattern {
         Ok(true)
     }
 
+    #[inline]
     pub fn children(&self) -> &[Pattern] {
         match self {
             Pattern::Cons(parts) => &parts[..],

@@ -8,6 +8,8 @@ use super::{Op, Store, Tag, Value, View};
 
 /// How much of a value a message shows, in bytes.
 const BRIEF: usize = 72;
+/// Up to this many items, measuring flat lists anew is quicker than remembering the size of each tail.
+const MOST_UNREMEMBERED: usize = 1 << 24;
 
 pub(crate) fn is_symbol_start(c: char) -> bool {
     c.is_uppercase()
@@ -36,8 +38,16 @@ impl Store {
 
     /// Roughly how many bytes the values take to print. Shared parts can make that far more than they take to hold.
     pub fn printed_size(&self, values: impl Iterator<Item = Value>) -> f64 {
-        let (mut sizes, mut total) = (HashMap::<Value, f64>::default(), 0.0);
+        let (mut sizes, mut total, mut unremembered) = (HashMap::<Value, f64>::default(), 0.0, MOST_UNREMEMBERED);
+        let is_atom = |item| self.parts(item).is_empty() && self.split_list(item).is_none();
         for value in values {
+            if let Some(length) = self.list_length(value).filter(|&length| length <= unremembered) {
+                unremembered -= length;
+                if self.items(value).all(is_atom) {
+                    total += 3.0 * (length + 1) as f64;
+                    continue;
+                }
+            }
             let mut pending = vec![(value, false)];
             let known = |sizes: &HashMap<Value, f64>, part: Value| sizes.get(&part).copied().unwrap_or(3.0);
             while let Some((whole, has_parts_done)) = pending.pop() {

@@ -8,7 +8,7 @@ use clap::CommandFactory;
 use sumprod::{Answer, Counts, Diagnostic, Executions};
 
 use crate::args::{Command, CommandLine, Shared};
-use crate::session::{Printable, Session, name_and_file};
+use crate::session::{Printable, Session, input_files};
 use crate::terminal::{self, Failure};
 use crate::{inspect, json, text};
 
@@ -70,9 +70,7 @@ fn dispatch(command: Command) -> Result<u8, Failure> {
 fn fit(shared: &Shared, learn: &[&str], iterations: usize, smoothing: f64, folder: &Path) -> Result<u8, Failure> {
     let session = Session::start(shared)?;
     let (corpus, mut fitting, progress) = (session.corpus(), session.model.fit(learn, smoothing)?, session.progress());
-    let inputs =
-        shared.data.iter().map(|argument| name_and_file(argument).1).chain(shared.each.iter().map(|(_, file)| &**file));
-    let inputs: Vec<&Path> = inputs.map(Path::new).collect();
+    let inputs = input_files(shared);
     // A folder that cannot be written to is found out before the work, not after.
     let mut learnt = Learnt { files: fitting.check_folder(folder, &inputs).map(|()| Vec::new())?, ..Learnt::default() };
     while learnt.log_likelihoods.len() < iterations && !learnt.converged {

@@ -7,7 +7,7 @@ use std::path::Path;
 use sumprod::{Corpus, Data, Diagnostic, DrawingFormat, Explanation, Options};
 
 use crate::args::Shared;
-use crate::session::{self, Printable, Session, name_and_file};
+use crate::session::{self, Printable, Session};
 use crate::terminal::{self, Failure, Progress};
 
 /// The first line of `--each` with its number, or else no data.
@@ -42,15 +42,8 @@ pub fn draw(shared: &Shared, best: bool, output: &Path) -> Result<u8, Failure> {
     let drawing = if best { model.draw_best(&data, format, &options) } else { model.draw(&data, format, &options) }?;
     drop(progress);
     terminal::warn(&drawing.warnings);
-    let files = shared.data.iter().map(|argument| name_and_file(argument).1);
-    let inputs: Vec<&Path> = files.chain(shared.each.iter().map(|(_, file)| &**file)).map(Path::new).collect();
-    drawing.save(output, &inputs)?;
-    if shared.json {
-        writeln!(io::stdout(), "{{\"file\": {}}}", serde_json::Value::from(output.to_string_lossy()))?;
-    } else {
-        writeln!(io::stdout(), "wrote {}", output.display())?;
-    }
-    Ok(0)
+    drawing.save(output, &session::input_files(shared))?;
+    Ok(session::print_written(shared, output).map(|()| 0)?)
 }
 
 pub fn explain(shared: &Shared, total: bool) -> Result<u8, Failure> {

@@ -28,11 +28,25 @@ pub trait Printable: Send {
 }
 
 /// A file whose name has `=` in it is told from `NAME=FILE` by whether it exists.
-pub fn name_and_file(argument: &str) -> (Option<&str>, &str) {
+fn name_and_file(argument: &str) -> (Option<&str>, &str) {
     argument
         .split_once('=')
         .filter(|_| !Path::new(argument).is_file())
         .map_or((None, argument), |(name, file)| (Some(name), file))
+}
+
+/// The data files, which nothing may overwrite.
+pub fn input_files(shared: &Shared) -> Vec<&Path> {
+    let files = shared.data.iter().map(|argument| name_and_file(argument).1);
+    files.chain(shared.each.iter().map(|(_, file)| &**file)).map(Path::new).collect()
+}
+
+/// Says that a file has been written.
+pub fn print_written(shared: &Shared, file: &Path) -> io::Result<()> {
+    match shared.json {
+        true => writeln!(io::stdout(), "{{\"file\": {}}}", serde_json::Value::from(file.to_string_lossy())),
+        false => writeln!(io::stdout(), "wrote {}", file.display()),
+    }
 }
 
 fn data_of(shared: &Shared) -> Result<Data, Failure> {
@@ -54,6 +68,9 @@ fn data_of(shared: &Shared) -> Result<Data, Failure> {
         data = data.object(file)?;
     }
     for (name, file) in files.iter().filter_map(|&(name, file)| Some((name?, file))) {
+        if !Path::new(file).exists() && (file.parse::<f64>().is_ok() || file.starts_with(['[', '{'])) {
+            return Err(Failure::Usage(format!("--data takes a file; for a value, write `--set '{name}={file}'`")));
+        }
         data = data.file(name, file)?;
     }
     let data = shared.set.iter().fold(data, |data, (name, expression)| data.expression(name, expression));

@@ -14,8 +14,8 @@ use rules::Rules;
 
 pub(super) fn read(source: &Source, store: &mut Store, warnings: &mut Vec<Diagnostic>) -> Result<Value> {
     let mut rules = Rules::new(source, store);
-    if slash::is_used(source)? {
-        slash::read(source, &mut rules)?;
+    if let Some(lines) = slash::split_lines(source)? {
+        slash::read(source, &lines, &mut rules)?;
     } else {
         nltk::read(source, &mut rules, warnings)?;
     }

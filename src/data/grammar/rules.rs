@@ -29,11 +29,13 @@ pub struct Rules<'a> {
     pub store: &'a mut Store,
     positions: HashMap<&'a str, usize>,
     nonterminals: Vec<Nonterminal<'a>>,
+    /// Each right-hand side of two nonterminals, which a dense grammar has many times.
+    pairs: HashMap<[Value; 2], Value>,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(source: &'a Source, store: &'a mut Store) -> Self {
-        Rules { source, store, positions: HashMap::default(), nonterminals: Vec::new() }
+        Rules { source, store, positions: HashMap::default(), nonterminals: Vec::new(), pairs: HashMap::default() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -46,8 +48,10 @@ impl<'a> Rules<'a> {
             [word @ Symbol::Word(_)] => self.value(word),
             [first @ Symbol::Nonterminal(_), second @ Symbol::Nonterminal(_)] => {
                 let pair = [self.value(first), self.value(second)];
-                let pair = self.store.tuple(&pair);
-                self.store.node(Tag::Inr, &[pair])
+                *self.pairs.entry(pair).or_insert_with(|| {
+                    let pair = self.store.tuple(&pair);
+                    self.store.node(Tag::Inr, &[pair])
+                })
             }
             _ => {
                 let symbols: smallvec::SmallVec<[Value; 16]> = right.iter().map(|&symbol| self.value(symbol)).collect();

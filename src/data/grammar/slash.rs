@@ -5,12 +5,15 @@ use super::weight;
 use crate::data::{is_decimal, span_of};
 use crate::report::{Result, Source};
 
+/// A rule and its weight.
+type Line<'a> = (&'a str, &'a str);
+
 fn lines(source: &Source) -> impl Iterator<Item = &str> {
     source.text.lines().map(str::trim).filter(|line| !line.is_empty())
 }
 
 /// What is before and after a line's last ` / `.
-fn split_weight(line: &str) -> Option<(&str, &str)> {
+fn split_weight(line: &str) -> Option<Line<'_>> {
     let slashes = line.bytes().enumerate().rev().filter(|&(_, byte)| byte == b'/');
     slashes
         .map(|(at, _)| (&line[..at], &line[at + 1..]))
@@ -18,10 +21,13 @@ fn split_weight(line: &str) -> Option<(&str, &str)> {
         .map(|(rule, weight)| (rule, weight.trim_start()))
 }
 
-/// Whether every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
-pub fn is_used(source: &Source) -> Result<bool> {
-    let fits = |line: &&str| split_weight(line).is_some_and(|(_, weight)| is_decimal(weight));
-    let Some(odd) = lines(source).find(|line| !fits(line)) else { return Ok(true) };
+/// `None` unless every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
+pub fn split_lines(source: &Source) -> Result<Option<Vec<Line<'_>>>> {
+    let split = |line| split_weight(line).filter(|(_, weight)| is_decimal(weight)).ok_or(line);
+    let odd = match lines(source).map(split).collect() {
+        Ok(all) => return Ok(Some(all)),
+        Err(odd) => odd,
+    };
     let rules = || lines(source).filter(|line| !line.starts_with('#'));
     let has_weight = |line: &&str| {
         split_weight(line).is_some_and(|(rule, weight)| {
@@ -31,7 +37,7 @@ pub fn is_used(source: &Source) -> Result<bool> {
         })
     };
     if rules().filter(has_weight).count() < rules().count().div_ceil(2).max(1) {
-        return Ok(false);
+        return Ok(None);
     }
     let (place, help) = match split_weight(odd) {
         _ if odd.starts_with('#') && !odd.contains("->") => (odd, "remove it: this notation has no comments"),
@@ -42,16 +48,22 @@ pub fn is_used(source: &Source) -> Result<bool> {
     Err(source.diagnostic(span_of(source, place), message).help(help).into())
 }
 
-pub fn read<'a>(source: &'a Source, rules: &mut Rules<'a>) -> Result<()> {
+pub fn read<'a>(source: &'a Source, lines: &[Line<'a>], rules: &mut Rules<'a>) -> Result<()> {
     let mut right = Vec::new();
-    for line in lines(source) {
-        let parts = split_weight(line).and_then(|(rule, weight)| Some((split_arrow(rule)?, weight)));
-        let Some(((left, symbols), text)) = parts else {
-            let bad = source.diagnostic(span_of(source, line), "a rule must start with one nonterminal and `->`");
+    for &(rule, text) in lines {
+        let Some((left, symbols)) = split_arrow(rule) else {
+            let bad = source.diagnostic(
+                span_of(source, rule).to(span_of(source, text)),
+                "a rule must start with one nonterminal and `->`",
+            );
             return Err(bad.help("write it like S -> NP VP / 0.9; this notation has no comments").into());
         };
         right.clear();
-        right.extend(symbols.split_whitespace().map(Symbol::Nonterminal));
+        if symbols.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+            right.extend(symbols.split_ascii_whitespace().map(Symbol::Nonterminal));
+        } else {
+            right.extend(symbols.split_whitespace().map(Symbol::Nonterminal));
+        }
         if let [Symbol::Nonterminal(word)] = right[..] {
             right[0] = Symbol::Word(word);
         }

@@ -98,7 +98,7 @@ impl Writer<'_> {
         let mut is_empty = true;
         for part in parts {
             self.out.push_str(if is_empty { first } else { between });
-            stacker::maybe_grow(1 << 16, 1 << 20, || write_part(self, part))?;
+            crate::stack::deeper(|| write_part(self, part))?;
             is_empty = false;
         }
         self.out.push_str(if is_empty { "" } else { last });

@@ -6,7 +6,7 @@ use crate::data::quoted;
 use crate::report::{Diagnostic, Result, Source, Span, counted};
 
 /// A last column whose name is one of these words is surely named, and not an entry with a bad number.
-const NUMBER_NAMES: [&str; 22] = [
+const NUMBER_NAMES: [&str; 24] = [
     "weight",
     "weights",
     "w",
@@ -29,6 +29,8 @@ const NUMBER_NAMES: [&str; 22] = [
     "share",
     "proportion",
     "percent",
+    "prior",
+    "posterior",
 ];
 /// What programs and people write for a number that they lack.
 const NOT_NUMBERS: [&str; 13] =
@@ -153,6 +155,7 @@ fn no_entries(grid: &Grid, source: &Source) -> Diagnostic {
         Some([_, .., last]) if grid.rows.len() > 1 => super::not_a_number(last, source),
         cells => source
             .diagnostic(cells.map(span).unwrap_or_default(), "this table has no row of keys and a number")
-            .help("a row looks like rain,sun,0.25, with commas, semicolons or tabs between its cells"),
+            .help("a row looks like rain,sun,0.25, with commas, semicolons or tabs between its cells")
+            .help("for a list, use a .txt file of words or a .jsonl file with a value on each line"),
     }
 }

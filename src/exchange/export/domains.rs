@@ -6,7 +6,7 @@ use super::reach::Reach;
 use crate::exchange::Domain;
 use crate::fgg::{Fgg, Link, Var, Wiring};
 use crate::graph::Components;
-use crate::id::Lists;
+use crate::lists::Lists;
 use crate::value::{Store, Value};
 
 /// Makes names distinct by numbering those that repeat.

@@ -7,9 +7,9 @@ use foldhash::HashMap;
 
 use super::{Document, Factor, WrittenRule};
 use crate::fgg::{Edge, Expr, Fgg, GlobalId, Label, NodeId, NonterminalId, Notation, Rule, Var, Wiring};
-use crate::limits::{Watch, in_units};
+use crate::limits::Watch;
 use crate::query::Prepared;
-use crate::report::{Error, Result, Span};
+use crate::report::{Error, Result, Span, in_units};
 use crate::value::{Slot, Store, Value, View};
 use domains::{Domains, Names};
 use reach::Reach;

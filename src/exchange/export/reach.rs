@@ -6,11 +6,10 @@ use foldhash::{HashMap, HashSet};
 
 use crate::fgg::{Edge, Env, Fgg, Label, NodeId, NonterminalId, Notation, Row, Rule, Var, Wiring};
 use crate::limits::Watch;
+use crate::plan::{Place, Rows};
 use crate::report::{Error, Result};
-use crate::value::{Fault, Slot, Store, Value};
+use crate::value::{Slot, Store, Value};
 
-/// A terminal edge, by its nonterminal, its rule and its place there.
-pub(super) type Place = (NonterminalId, usize, usize);
 /// For the values of an edge's inputs, each way to define its outputs.
 pub(super) type Table = HashMap<Row, Vec<(Row, Slot)>>;
 
@@ -128,27 +127,17 @@ impl Lister<'_> {
     }
 
     /// The rows of a terminal edge at the registers' values; `None` if they have no end.
-    fn evaluate(&mut self, label: &Label) -> Result<Option<Vec<(Row, Slot)>>, Fault> {
-        let (env, mut outputs) = (Env { nodes: &self.registers, globals: &[] }, Row::new());
-        let Label::Sample(formula, arm) = label else {
-            let slot = match label {
-                Label::Observe(..) | Label::Factor(_) => label.slot(self.store, env)?,
-                _ => label.holds(self.store, env, &mut outputs)?.then_some(Slot::ONE),
-            };
-            return Ok(Some(slot.map(|slot| (outputs, slot)).into_iter().collect()));
-        };
-        let (distribution, mut slots, mut rows) = (formula.evaluate(self.store, env)?, Vec::new(), Vec::new());
-        let Some(size) = self.store.support_size(distribution)? else { return Ok(None) };
-        self.store.support(distribution, 0..size.min(self.most_steps as u64), &mut slots);
-        self.steps = self.steps.saturating_add(size as usize);
-        for slot in slots {
-            match arm.as_ref().map(|arm| arm.takes(self.store, slot.point, &mut outputs)) {
-                None => rows.push(([slot.point][..].into(), slot)),
-                Some(Ok(is_taken)) => rows.extend(is_taken.then(|| (outputs.clone(), slot))),
-                Some(Err(_)) => self.reach.has_faults = true,
-            }
-        }
-        Ok(Some(rows))
+    fn evaluate(&mut self, label: &Label) -> Option<Vec<(Row, Slot)>> {
+        let (env, mut lister, mut rows) = (Env { nodes: &self.registers, globals: &[] }, Rows::default(), Vec::new());
+        let size = label
+            .distribution()
+            .map(|from| from.evaluate(self.store, env).and_then(|from| self.store.support_size(from)));
+        self.steps = self.steps.saturating_add(size.and_then(Result::ok).unwrap_or(Some(0))? as usize);
+        lister.visit(label, self.store, env, 0..self.most_steps as u64, &mut |outputs, slot| {
+            rows.push((outputs.into(), slot))
+        });
+        self.reach.has_faults |= lister.met.fault;
+        Some(rows)
     }
 
     /// The outputs of a terminal edge at the registers' values, which are noted if they are new.
@@ -158,11 +147,7 @@ impl Lister<'_> {
         if let Some(rows) = self.reach.tables.entry(place).or_default().get(&inputs) {
             return Ok(outputs(rows));
         }
-        let rows = self.evaluate(&edge.label).unwrap_or_else(|_| {
-            self.reach.has_faults = true;
-            Some(Vec::new())
-        });
-        let rows = rows.ok_or_else(|| {
+        let rows = self.evaluate(&edge.label).ok_or_else(|| {
             let problem = self
                 .fgg
                 .source

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Grammar, Hyperedge, Production};
-use crate::id::Lists;
+use crate::lists::Lists;
 
 /// The least goes first: a class, then about how many assignments the edge makes of each that reaches it.
 fn urgency(grammar: &Grammar, rule: &Production, edge: &Hyperedge, known: &[bool]) -> (u8, u64) {

@@ -5,7 +5,7 @@
 
 use super::Grammar;
 use crate::graph::Components;
-use crate::id::Lists;
+use crate::lists::Lists;
 
 /// A smaller domain is cheap as an axis, however sparse its factors.
 const LEAST_SIZE: usize = 16;

@@ -4,9 +4,9 @@ use smallvec::SmallVec;
 
 use super::Imported;
 use crate::fgg::GlobalId;
-use crate::id::deeper;
 use crate::limits::Watch;
 use crate::report::{Diagnostic, Result, counted};
+use crate::stack::deeper;
 use crate::value::{Store, Value, View};
 
 /// The string that stands for an infinite weight in a table, as the language has no such number.
@@ -169,7 +169,7 @@ impl Imported {
     ) -> Result<()> {
         let (factors, views) = values.split_at_mut(self.factors.len());
         let by_label = self.views.iter().enumerate().map(|(index, view)| (view.label, index));
-        let views_of = crate::id::Lists::grouped(self.grammar.labels.len(), by_label);
+        let views_of = crate::lists::Lists::grouped(self.grammar.labels.len(), by_label);
         for ((id, &label), table) in (0..).map(GlobalId).zip(&self.factors).zip(factors) {
             let (own, sizes) = (&self.grammar.labels[label], self.grammar.sizes(label));
             if *table == Value::ABSENT && !open.contains(&id) {

@@ -3,8 +3,8 @@
 use super::json::Json;
 use super::tables::{Cell, INFINITY, Positions, nested};
 use super::{Grammar, Weights};
-use crate::id::deeper;
 use crate::report::{Error, Result, counted};
+use crate::stack::deeper;
 use crate::value::{Store, Value};
 
 /// A pattern may stand for this many entries.

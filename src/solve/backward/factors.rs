@@ -62,8 +62,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     fn constants(&mut self, rule: RuleId, report: &mut impl Derivatives) -> Result<(), Halt> {
         let Some(mut own) = self.rules[rule.index()].take() else { return Ok(()) };
         let (evaluation, plan) = (self.evaluation, self.evaluation.plan.rule(rule));
-        own.flush()?;
         if let Some(schedule) = &plan.schedule {
+            own.flush(schedule)?;
             let given = Given { term: None, constant: &evaluation.constant(rule)?.tensors };
             self.steps(
                 schedule.constant_steps(),

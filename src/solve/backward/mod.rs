@@ -1,8 +1,10 @@
 //! The derivative of the logarithm of the total in every weight, by running the schedule backwards.
 
+mod batched;
 mod cyclic;
 mod factors;
 mod fused;
+mod transposed;
 
 use std::borrow::Cow;
 
@@ -10,16 +12,16 @@ use smallvec::SmallVec;
 
 pub(crate) use factors::Derivatives;
 use factors::is_tracked;
+use transposed::Transposed;
 
 use super::Evaluation;
 use super::chart::Term;
 use super::order::BATCH;
 use super::term::{Given, Made};
-use super::transposed::Transposed;
 use crate::cycle::Halt;
-use crate::kernel::{Tensor, with_each};
+use crate::kernel::{Chain, ChainBack, Tensor, with_each};
 use crate::number::Wide;
-use crate::plan::{RuleId, Schedule, Source, Step};
+use crate::plan::{RuleId, Schedule, Source, Step, Summing};
 
 /// For each block of a counted function, the derivative of the logarithm of the total in each of its entries.
 pub(crate) struct Adjoints<T> {
@@ -45,6 +47,8 @@ struct RuleAdjoints<T> {
     tensors: Made<T>,
     /// For each tensor, from the one step that reads it.
     transposed: Vec<Option<Transposed<T>>>,
+    /// For each set of wanted operands that has been met, as bits.
+    chains: Vec<(u8, ChainBack<T>)>,
 }
 
 impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
@@ -56,7 +60,13 @@ impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
         (way, &mut self.tensors)
     }
 
-    fn flush(&mut self) -> Result<(), Halt> {
+    fn flush(&mut self, schedule: &Schedule) -> Result<(), Halt> {
+        if let Summing::Chain(chain) = &schedule.summing {
+            for (operand, &tensor) in chain.operands.iter().enumerate() {
+                let Some(adjoint) = &mut self.tensors[tensor] else { continue };
+                self.chains.iter_mut().for_each(|(_, way)| adjoint.finish_chains(way, operand));
+            }
+        }
         let mut ways = self
             .transposed
             .iter_mut()
@@ -97,6 +107,8 @@ struct Backward<'a, T: Tensor> {
     for_sweeps: (Vec<bool>, Rules<T>),
     /// The partial products of the term at hand.
     made: Made<T>,
+    /// Room for the adjoints of the operands of the chain at hand.
+    lent: [Option<T>; Chain::MOST_OPERANDS],
     /// Whether no wanted number is zero, so that nothing flows through an entry that is.
     skips_zeros: bool,
 }
@@ -119,6 +131,7 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         wants_constants: true,
         for_sweeps: Default::default(),
         made: Made::new(),
+        lent: Default::default(),
         skips_zeros: !chart.found.store.has_tracked_edge(),
     };
     pass.is_wanted.push(false);
@@ -197,7 +210,14 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             }
             let (tensors, transposed) =
                 (is_wanted.iter().map(|_| None).collect(), is_wanted.iter().map(|_| None).collect());
-            Box::new(RuleAdjoints { scale: Wide::ZERO, wants_scale, is_wanted, tensors, transposed })
+            Box::new(RuleAdjoints {
+                scale: Wide::ZERO,
+                wants_scale,
+                is_wanted,
+                tensors,
+                transposed,
+                chains: Vec::new(),
+            })
         })
     }
 
@@ -226,22 +246,30 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     }
 
     fn block(&mut self, block: u32, adjoint: &Adjoint<T>, sums: &[(RuleId, T)]) -> Result<(), Halt> {
-        let (evaluation, mut done) = (self.evaluation, SmallVec::<[RuleId; 2]>::new());
-        for (rule, adjoint) in sums {
-            let mut own = self.take_rule(*rule);
-            done.extend(self.outer_products(block, *rule, &mut own, adjoint)?.then_some(*rule));
-            self.rules[rule.index()] = Some(own);
-        }
-        for term in evaluation.chart.terms(block).filter(|term| !done.contains(&term.rule)) {
+        let (evaluation, mut tried) = (self.evaluation, SmallVec::<[(RuleId, bool); 2]>::new());
+        for term in evaluation.chart.terms(block) {
+            if tried.contains(&(term.rule, true)) {
+                continue;
+            }
             evaluation.effort.watch.tick(20)?;
             let mut own = self.take_rule(term.rule);
             match (&evaluation.plan.rule(term.rule).schedule, adjoint) {
                 (None, Adjoint::Scalar(scalar)) => self.scalar_operands(term, &mut own, *scalar)?,
                 (None, Adjoint::Tensor(_)) => unreachable!("each rule of a block with lanes has a schedule"),
-                (Some(schedule), _) => match sums.iter().find(|sum| sum.0 == term.rule) {
-                    Some((_, of_sum)) => self.tensor_term(term, schedule, &mut own, of_sum)?,
-                    None => self.tensor_term(term, schedule, &mut own, &*adjoint.as_tensor()?)?,
-                },
+                (Some(schedule), _) => {
+                    let adjoint = sums
+                        .iter()
+                        .find(|sum| sum.0 == term.rule)
+                        .map_or_else(|| adjoint.as_tensor(), |sum| Ok(Cow::Borrowed(&sum.1)))?;
+                    if matches!(schedule.summing, Summing::OuterProducts | Summing::Walks)
+                        && !tried.contains(&(term.rule, false))
+                    {
+                        tried.push((term.rule, self.pairs(block, term.rule, &mut own, &adjoint)?));
+                    }
+                    if !tried.contains(&(term.rule, true)) {
+                        self.tensor_term(term, schedule, &mut own, &adjoint)?;
+                    }
+                }
             }
             self.rules[term.rule.index()] = Some(own);
         }
@@ -272,13 +300,16 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         adjoint: &T,
     ) -> Result<(), Halt> {
         let (evaluation, steps) = (self.evaluation, schedule.term_steps());
-        let constant = evaluation.constant(term.rule)?;
+        let (constant, mut wants_scale) = (evaluation.constant(term.rule)?, own.wants_scale);
+        evaluation.chart.for_each_operand(term, |source| {
+            wants_scale |= self.is_wanted[source as usize] && evaluation.tensors[source as usize].is_none();
+        });
+        if !wants_scale && self.chain(term, schedule, own, adjoint)? {
+            return Ok(());
+        }
         let (given, mut made) =
             (Given { term: Some(term), constant: &constant.tensors }, std::mem::take(&mut self.made));
         made.resize_with(made.len().max(schedule.tensor_count), || None);
-        let is_wanted_scalar =
-            |source: u32| self.is_wanted[source as usize] && evaluation.tensors[source as usize].is_none();
-        let wants_scale = own.wants_scale || evaluation.chart.operands(term).any(is_wanted_scalar);
         evaluation.make(&steps[..steps.len() - usize::from(!wants_scale)], given, &mut made, true)?;
         if let Some(unscaled) = made[steps[steps.len() - 1].output].take() {
             self.scalar_operands(
@@ -310,11 +341,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 continue;
             };
             let rows = evaluation.rows_of(step, given.term);
-            if let Some(rows) = rows.as_deref()
-                && self.sparse_step(step, rows, given, made, own, (adjoint, scale))?
-            {
-                continue;
-            }
+
             for (place, &input) in step.inputs.iter().enumerate() {
                 let source = evaluation.source_of(given.term, input);
                 if !source.map_or(own.is_wanted[input], |source| self.is_wanted[source as usize]) {

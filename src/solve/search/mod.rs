@@ -3,6 +3,7 @@
 mod calls;
 mod frontier;
 mod steps;
+mod tables;
 
 use foldhash::HashMap;
 use hashbrown::HashTable;
@@ -16,6 +17,7 @@ use super::keys::{Index, LazyIndex};
 use super::{Found, Keys};
 use crate::limits::{Stop, Watch};
 use crate::plan::{Allowance, Plan, RuleId};
+use crate::report::Error;
 use crate::value::{Store, Value};
 
 /// The empty trail.
@@ -49,7 +51,7 @@ pub(crate) struct Search<'a> {
     /// The keys in the bit sets, numbered.
     key_numbers: HashMap<Keys, u32>,
     numbered_keys: Vec<Keys>,
-    tables: HashTable<steps::Tabulated>,
+    tables: HashTable<tables::Tabulated>,
     /// Each with the start of its registers in `saved`.
     waiters: Vec<(Cursor, u32)>,
     saved: Vec<Value>,
@@ -123,6 +125,11 @@ impl<'a> Search<'a> {
                 Some(Task::Draw(waiter, first)) => self.draw_more(waiter, first)?,
             }
         }
+    }
+
+    /// The error for a limit that was reached, which names what had grown.
+    pub fn stopped(&self, stop: Stop) -> Error {
+        stop.error(|message| self.found.describe_growth(self.plan, message))
     }
 
     /// The chart so far. It takes `found`, which must be given back for the search to go on.

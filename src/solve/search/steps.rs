@@ -1,9 +1,6 @@
 //! Runs a rule's steps over keys, backtracking through the ways in which each can go on.
 
-use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
-
-use foldhash::fast::FixedState;
 
 use super::calls::{Results, TAIL};
 use super::{Cursor, NO_TRAIL, Search};
@@ -11,14 +8,12 @@ use crate::fgg::{Env, Expr, Label, NodeId, Row};
 use crate::kernel::with_each;
 use crate::limits::Stop;
 use crate::number::Wide;
-use crate::plan::{Action, Bench, Domain, Factors, KeyStep, Place, Recipe, RuleId, Site, Table, Tables};
+use crate::plan::{Action, Factors, KeyStep, Place, Site, Table, Tables};
+use crate::solve::Keys;
 use crate::solve::agenda::{Task, raise};
 use crate::solve::chart::{NO_OPERAND, Term, factor_operand};
-use crate::solve::{Found, Keys};
 use crate::value::Value;
 
-/// How many points of a distribution without end are drawn at first. Each later window doubles the count.
-const FIRST_WINDOW: u64 = 16;
 /// The least log weight that one factor counts for in the order of a search. A call keeps the priority of the way that
 /// it was expanded by, so a vanishingly light way would starve its callees even after a heavy way is found.
 const LIGHTEST_STEP: f64 = -1000.0;
@@ -28,17 +23,6 @@ pub(super) struct Branch {
     at: Cursor,
     among: Among,
     left: Range<u32>,
-}
-
-/// The table that a step has made for some keys; of a distribution without end, for the window from `first` on.
-pub(super) struct Tabulated {
-    hash: u64,
-    step: (RuleId, u32),
-    first: u64,
-    keys: Row,
-    table: Table,
-    /// The distribution, if it has points beyond the window.
-    unfinished: Option<Value>,
 }
 
 #[derive(Clone, Copy)]
@@ -58,7 +42,7 @@ impl<'a> Search<'a> {
     }
 
     #[cold]
-    fn suspect(&mut self, at: Cursor) {
+    pub(super) fn suspect(&mut self, at: Cursor) {
         self.found.suspects.insert(self.place(at));
     }
 
@@ -102,7 +86,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn log_weight_at(&self, at: Cursor) -> f64 {
+    pub(super) fn log_weight_at(&self, at: Cursor) -> f64 {
         self.heaviest.as_ref().map_or(0.0, |agenda| agenda.calls[at.call as usize] + self.log_weight_of(at.trail))
     }
 
@@ -272,64 +256,7 @@ impl<'a> Search<'a> {
         Ok(index.ok().map(|index| self.take_factor(at, site, table, index)))
     }
 
-    /// The step's table for the keys in the registers; of a distribution without end, the window from `first` on.
-    #[inline(always)]
-    fn table(&mut self, at: Cursor, site: &Site, first: u64) -> Result<Table, Stop> {
-        let (recipe, keys, axes) = match &site.tables {
-            Tables::Planned(table) => return Ok(*table),
-            Tables::OnDemand { recipe, keys, axes } => (recipe, keys, axes),
-        };
-        let (step, values) = ((at.rule, at.step), keys.iter().map(|key| self.registers[key.index()]));
-        let mut hasher = FixedState::default().build_hasher();
-        (step, first).hash(&mut hasher);
-        values.clone().for_each(|value| value.hash(&mut hasher));
-        let is_same = |made: &Tabulated| {
-            made.step == step && made.first == first && made.keys.iter().zip(values.clone()).all(|(&a, b)| a == b)
-        };
-        let &Tabulated { table, unfinished, .. } = match self.tables.find(hasher.finish(), is_same) {
-            Some(made) => made,
-            None => {
-                let (keys, (table, unfinished)) = (values.collect(), self.tabulate(at, recipe, axes, first)?);
-                let made = Tabulated { hash: hasher.finish(), step, first, keys, table, unfinished };
-                &*self.tables.insert_unique(made.hash, made, |made| made.hash).into_mut()
-            }
-        };
-        if let Some(distribution) = unfinished {
-            self.leave_for_later(at, distribution, window_end(first));
-        }
-        Ok(table)
-    }
-
-    #[cold]
-    fn tabulate(
-        &mut self,
-        at: Cursor,
-        recipe: &Recipe,
-        axes: &[Domain],
-        first: u64,
-    ) -> Result<(Table, Option<Value>), Stop> {
-        let Found { store, globals, factors, .. } = &mut self.found;
-        let bench = Bench { store, registers: &mut self.registers, globals, watch: self.watch };
-        let relation = recipe.tabulate(bench, first..window_end(first))?;
-        let table = factors.add(&relation, axes, None);
-        if relation.met.fault {
-            self.suspect(at);
-        }
-        Ok((table, relation.met.unfinished))
-    }
-
-    /// Puts the points of a distribution without end on the agenda, from `first` on.
-    #[cold]
-    fn leave_for_later(&mut self, at: Cursor, distribution: Value, first: u64) {
-        let log_weight = self.log_weight_at(at) + self.found.store.tail_weight(distribution, first).ln();
-        let waiter = self.save(at);
-        match &mut self.heaviest {
-            Some(agenda) => agenda.push(Task::Draw(waiter, first), log_weight),
-            None => self.is_abandoned = true,
-        }
-    }
-
-    fn save(&mut self, at: Cursor) -> u32 {
+    pub(super) fn save(&mut self, at: Cursor) -> u32 {
         self.waiters.push((at, self.saved.len() as u32));
         self.saved.extend(self.step_at(at).live.iter().map(|node| self.registers[node.index()]));
         self.waiters.len() as u32 - 1
@@ -389,10 +316,6 @@ impl<'a> Search<'a> {
             agenda.push(Task::ReleaseBlock(block), agenda.calls[at.call as usize] + log_weight);
         }
     }
-}
-
-fn window_end(first: u64) -> u64 {
-    (2 * first).max(FIRST_WINDOW)
 }
 
 /// The term with the operands on the trail `head`, which are appended to `operands`, and then `last`.
