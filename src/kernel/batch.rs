@@ -74,8 +74,7 @@ impl<W: Plain> Scaled<W> {
         let (mut left, mut right) =
             (Vec::with_capacity(terms.len() * form.stacked_len()), Vec::with_capacity(terms.len() * form.width));
         for (scale, column, row) in self.admit_pairs(None, terms, form.left, terms.len())? {
-            form.append_left(column, scale, &mut left);
-            right.extend_from_slice(&row[..form.width]);
+            form.append([column, row], scale, [&mut left, &mut right]);
         }
         PROCESSOR.dispatch(Stacked::<W> {
             form,
@@ -93,7 +92,7 @@ impl<W: Plain> Scaled<W> {
         walks: WalksBack<'_, Self>,
         of_pairs: &mut [[Self; 2]],
     ) -> Result<bool, OutOfRange> {
-        let WalksBack { contraction, sparse: (factor, rows), terms, adjoint, skips_zeros } = walks;
+        let WalksBack { contraction, sparse: (factor, rows), terms, adjoint, result } = walks;
         let Some((gate, _)) = gate_of(contraction, rows) else { return Ok(false) };
         let mut reversed: Vec<Reversed<'_>> = Vec::with_capacity(terms.len());
         for (&([a, b], scale), [of_a, of_b]) in terms.iter().zip(of_pairs) {
@@ -112,13 +111,18 @@ impl<W: Plain> Scaled<W> {
                 ([gates.entries(), others.entries()], [of_gates.entries_mut(), of_others.entries_mut()]);
             reversed.push(Reversed { inputs, adjoints, scales });
         }
-        let shared = Shared { weights: factor.entries(), of_weights: self.entries_mut(), of_result: adjoint.entries() };
-        scatter_pairs(rows, gate, shared, &mut reversed, skips_zeros);
+        let shared = Shared {
+            weights: factor.entries(),
+            of_weights: self.entries_mut(),
+            result: result.map(Self::entries),
+            of_result: adjoint.entries(),
+        };
+        scatter_pairs(rows, gate, shared, &mut reversed);
         Ok(true)
     }
 }
 
-/// What a tensor's entries were multiplied by when its exponent moved. It moves any other way only while all are zero.
+/// What entries must be multiplied by when their exponent moves. It moves beyond a double's range only if all are zero.
 pub(super) fn shifted(before: f64, after: f64) -> f64 {
     power_of_two((before - after).clamp(-1000.0, 1000.0) as i32)
 }
@@ -129,6 +133,6 @@ pub(crate) struct WalksBack<'a, T: Tensor> {
     pub sparse: (&'a T, &'a RowIndex),
     pub terms: &'a [([&'a T; 2], T::Weight)],
     pub adjoint: &'a T,
-    /// Whether the adjoint of an entry that is zero can be left out.
-    pub skips_zeros: bool,
+    /// Their sum with any other terms, if the adjoint of an entry that is zero can be left out.
+    pub result: Option<&'a T>,
 }

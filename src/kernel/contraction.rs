@@ -183,6 +183,23 @@ impl Contraction {
         (entry == 0 && at.len() == self.places.len()).then_some((at, line))
     }
 
+    /// For a contraction without loops: the entries of the first of the heaviest products that rows add to one entry.
+    pub fn heaviest_row_into(&self, rows: &RowIndex, entry: usize, inputs: &[&[f64]], scale: f64) -> Option<Strides> {
+        let (offsets, mut heaviest) = (&rows.offsets[..inputs.len()], (0.0, None));
+        for &row in rows.starting_in(entry..=entry) {
+            let factors = inputs.iter().zip(offsets).map(|(input, offsets)| input[offsets[row as usize] as usize]);
+            let product = factors.fold(scale, |product, factor| product * factor);
+            if product > heaviest.0 {
+                heaviest = (product, Some(row as usize));
+            }
+        }
+        heaviest.1.map(|row| rows.offsets.iter().map(|offsets| offsets[row] as usize).collect())
+    }
+
+    pub fn has_loops(&self) -> bool {
+        !self.loops.is_empty()
+    }
+
     /// The products that are added to one entry of the output lie on lines. Visits where each starts, with its axis.
     /// The contraction must not be a transposed one.
     pub fn for_each_line_into<'a>(

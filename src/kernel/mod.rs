@@ -122,11 +122,11 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
 
     /// Adds to the adjoints of a chain's wanted operands, now or by [`Tensor::finish_chains`]. Tells whether it could.
     ///
-    /// The last of `operands` is the adjoint of the chain's result.
+    /// The last of `operands` is the adjoint of the chain's result. Known are its scale, and perhaps that result.
     fn add_adjoints_of_chain(
         _way: &mut ChainBack<Self>,
         _operands: &[&Self],
-        _scale: Wide,
+        _known: (Wide, Option<&Self>),
         _adjoints: &mut [Option<Self>],
     ) -> Result<bool, OutOfRange> {
         Ok(false)

@@ -18,16 +18,23 @@ thread_local! {
     static POOL: RefCell<Pool> = const { RefCell::new(Pool { by_len: Vec::new(), bytes: 0 }) };
 }
 
+/// Storage that holds whatever it held before.
 #[inline]
-pub(super) fn zeros(len: usize) -> Box<[f64]> {
-    let reuse = |pool: &RefCell<Pool>| {
+pub(super) fn reused(len: usize) -> Option<Box<[f64]>> {
+    let take = |pool: &RefCell<Pool>| {
         let mut pool = pool.borrow_mut();
-        let mut storage = pool.by_len.iter_mut().find(|entry| entry.0 == len)?.1.pop()?;
+        let storage = pool.by_len.iter_mut().find(|entry| entry.0 == len)?.1.pop()?;
         pool.bytes -= size_of_val(&*storage);
-        storage.fill(0.0);
         Some(storage)
     };
-    POOL.try_with(reuse).ok().flatten().unwrap_or_else(|| vec![0.0; len].into_boxed_slice())
+    POOL.try_with(take).ok().flatten()
+}
+
+#[inline]
+pub(super) fn zeros(len: usize) -> Box<[f64]> {
+    let Some(mut storage) = reused(len) else { return vec![0.0; len].into_boxed_slice() };
+    storage.fill(0.0);
+    storage
 }
 
 #[inline]

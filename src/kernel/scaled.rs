@@ -31,8 +31,7 @@ pub(crate) struct Scaled<W> {
 
 impl<W: Plain> Clone for Scaled<W> {
     fn clone(&self) -> Self {
-        let mut copy = Self::zeros(self.len());
-        (copy.exponent, copy.orders) = (self.exponent, self.orders);
+        let mut copy = self.to_overwrite();
         copy.entries_mut().copy_from_slice(self.entries());
         copy
     }
@@ -50,6 +49,19 @@ fn storage_len(len: usize) -> usize {
 }
 
 impl<W: Plain> Scaled<W> {
+    #[inline]
+    fn in_storage(storage: Box<[f64]>) -> Self {
+        let padding = if storage.len() < ALIGNED_FROM { 0 } else { storage.as_ptr().align_offset(64).min(7) as u8 };
+        Scaled { storage, exponent: 0.0, padding, orders: None, semiring: PhantomData }
+    }
+
+    /// One with the same length, exponent and bounds, whose entries are yet to be written.
+    fn to_overwrite(&self) -> Self {
+        let mut like = Self::in_storage(pool::reused(self.storage.len()).unwrap_or_else(|| self.storage.clone()));
+        (like.exponent, like.orders) = (self.exponent, self.orders);
+        like
+    }
+
     #[inline]
     pub(super) fn entries(&self) -> &[f64] {
         &self.storage[usize::from(self.padding)..][..self.len()]
@@ -126,9 +138,7 @@ impl<W: Plain> Tensor for Scaled<W> {
 
     #[inline]
     fn zeros(len: usize) -> Self {
-        let storage = pool::zeros(storage_len(len));
-        let padding = if len < ALIGNED_FROM { 0 } else { storage.as_ptr().align_offset(64).min(7) as u8 };
-        Scaled { storage, exponent: 0.0, padding, orders: None, semiring: PhantomData }
+        Self::in_storage(pool::zeros(storage_len(len)))
     }
 
     fn from_entries(len: usize, entries: Vec<(usize, W)>) -> Result<Self, OutOfRange> {
@@ -217,8 +227,7 @@ impl<W: Plain> Tensor for Scaled<W> {
     }
 
     fn turned(&self, row_len: usize) -> Self {
-        let mut turned = Self::zeros(self.len());
-        (turned.exponent, turned.orders) = (self.exponent, self.orders);
+        let mut turned = self.to_overwrite();
         super::turn(self.entries(), row_len, turned.entries_mut());
         turned
     }
@@ -239,10 +248,10 @@ impl<W: Plain> Tensor for Scaled<W> {
     fn add_adjoints_of_chain(
         way: &mut ChainBack<Self>,
         operands: &[&Self],
-        scale: Wide,
+        known: (Wide, Option<&Self>),
         adjoints: &mut [Option<Self>],
     ) -> Result<bool, OutOfRange> {
-        way.run(operands, scale, adjoints)
+        way.run(operands, known, adjoints)
     }
 
     fn finish_chains(&mut self, way: &mut ChainBack<Self>, operand: usize) {

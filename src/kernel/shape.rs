@@ -102,6 +102,10 @@ fn unroll(loops: &mut Vec<Loop>) -> Vec<[u32; 3]> {
     offsets
 }
 
+pub(super) fn is_entrywise(contraction: &Contraction) -> bool {
+    matches!(&contraction.shape, Shape::Nest { outer, inner: Inner::Entrywise(_), .. } if outer.is_empty())
+}
+
 /// The rows and their length, if the contraction is the dot product of input `vector` with each row of the other.
 pub(super) fn as_dot_rows(contraction: &Contraction, vector: usize) -> Option<(usize, usize)> {
     let Shape::Nest { a, b: Some(_), outer, inner: Inner::Dot(depth) } = &contraction.shape else { return None };
@@ -128,13 +132,17 @@ impl OuterProduct {
         if self.rows < 256 { self.rows } else { self.rows.next_multiple_of(16) + 8 }
     }
 
+    /// Stacks a left and a right input. The scale goes into the right one, unless that is the longer.
     #[inline]
-    pub fn append_left(&self, input: &[f64], scale: f64, stack: &mut Vec<f64>) {
-        match self.left_stride {
-            1 => stack.extend(input[..self.rows].iter().map(|entry| scale * entry)),
-            stride => stack.extend((0..self.rows).map(|row| scale * input[row * stride])),
+    pub fn append(&self, [column, row]: [&[f64]; 2], scale: f64, [left, right]: [&mut Vec<f64>; 2]) {
+        if self.left_stride == 1 && self.rows >= self.width {
+            left.extend_from_slice(&column[..self.rows]);
+            right.extend(row[..self.width].iter().map(|entry| scale * entry));
+        } else {
+            left.extend((0..self.rows).map(|row| scale * column[row * self.left_stride]));
+            right.extend_from_slice(&row[..self.width]);
         }
-        stack.resize(stack.len() + self.stacked_len() - self.rows, 0.0);
+        left.resize(left.len() + self.stacked_len() - self.rows, 0.0);
     }
 }
 

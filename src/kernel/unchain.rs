@@ -5,13 +5,13 @@ use std::marker::PhantomData;
 use super::batch::shifted;
 use super::chain::{Input, Link, are_comfortable};
 use super::dense::{Stacked, contract};
-use super::shape::{OuterProduct, as_outer_product};
+use super::shape::{OuterProduct, as_outer_product, is_entrywise};
 use super::simd::Plain;
 use super::{Chain, OutOfRange, PROCESSOR, Scaled, Tensor};
 use crate::number::Wide;
 
 /// How many outer products wait to be added as one matrix product.
-const STACKED: usize = 32;
+const STACKED: usize = 48;
 
 pub(crate) struct ChainBack<T> {
     /// Their operands are the chain's, then the adjoint of its result, and then `turned`.
@@ -27,6 +27,8 @@ enum Output {
     /// The adjoint of this operand.
     Adjoint(usize),
     Stack(usize, Stack),
+    /// The same for a factor of an entrywise last product. Dividing the result by it spares making the other factor again.
+    Quotient(usize),
 }
 
 /// Outer products that are yet to be added to the adjoint of a constant.
@@ -40,7 +42,9 @@ struct Stack {
 
 impl<T: Tensor> ChainBack<T> {
     /// Each of `operands` comes with whether it is the same in all terms, and whether its adjoint is wanted.
-    pub fn new(chain: &Chain, operands: &[(&T, bool, bool)]) -> Self {
+    ///
+    /// If `has_result`, each run is given the chain's result, and needs no adjoint of an entry that is zero.
+    pub fn new(chain: &Chain, operands: &[(&T, bool, bool)], has_result: bool) -> Self {
         let (mut links, mut turned) = (Vec::new(), Vec::new());
         let (earlier, offset) = (&chain.links[..chain.links.len() - 1], chain.links[chain.links.len() - 1].start);
         let maker = |start: usize| earlier.iter().find(|link| link.start == start).expect("a link has made it");
@@ -71,6 +75,12 @@ impl<T: Tensor> ChainBack<T> {
                 }
                 let output = match (input, as_outer_product(&back.contraction)) {
                     (Input::Result(_), _) => Output::Scratch,
+                    (Input::Operand(at), _)
+                        if has_result && offset > 0 && link.start == offset && is_entrywise(&link.contraction) =>
+                    {
+                        back.inputs.clear();
+                        Output::Quotient(at)
+                    }
                     (Input::Operand(at), Some(form)) if operands[at].1 => {
                         Output::Stack(at, Stack { form, left: Vec::new(), right: Vec::new(), exponent: 0.0 })
                     }
@@ -96,7 +106,7 @@ impl<W: Plain> ChainBack<Scaled<W>> {
     pub(super) fn run(
         &mut self,
         operands: &[&Scaled<W>],
-        scale: Wide,
+        (scale, result): (Wide, Option<&Scaled<W>>),
         adjoints: &mut [Option<Scaled<W>>],
     ) -> Result<bool, OutOfRange> {
         if !are_comfortable(operands) {
@@ -119,16 +129,19 @@ impl<W: Plain> ChainBack<Scaled<W>> {
                 };
             }
             let inputs = &inputs[..link.inputs.len()];
-            let (&mut Output::Adjoint(at) | &mut Output::Stack(at, _)) = output else {
+            let (&mut Output::Adjoint(at) | &mut Output::Stack(at, _) | &mut Output::Quotient(at)) = output else {
                 contract::<W>(*PROCESSOR, &link.contraction, None, inputs, own, 1.0);
                 continue;
             };
             let Some(adjoint) = &mut adjoints[at] else { continue };
             (0..count).for_each(|place| others[place] = operands[if place == at { count } else { place }]);
-            match (adjoint.admit(&others[..count], scale, self.points)?, output) {
-                (None, _) => {}
-                (Some(scale), Output::Stack(_, stack)) => stack.push(inputs, scale, adjoint),
-                (Some(scale), _) => {
+            match (adjoint.admit(&others[..count], scale, self.points)?, output, result) {
+                (None, ..) => {}
+                (Some(_), Output::Quotient(_), Some(result)) => {
+                    adjoint.add_quotient([operands[count], result, operands[at]])
+                }
+                (Some(scale), Output::Stack(_, stack), _) => stack.push(inputs, scale, adjoint),
+                (Some(scale), ..) => {
                     contract::<W>(*PROCESSOR, &link.contraction, None, inputs, adjoint.entries_mut(), scale)
                 }
             }
@@ -146,6 +159,29 @@ impl<W: Plain> ChainBack<Scaled<W>> {
     }
 }
 
+impl<W: Plain> Scaled<W> {
+    /// Adds a × b / c where c is not zero. Room for that must have been made.
+    fn add_quotient(&mut self, [a, b, c]: [&Self; 3]) {
+        let scale = shifted(a.exponent() + b.exponent() - c.exponent(), self.exponent());
+        PROCESSOR.dispatch(Quotient([a.entries(), b.entries(), c.entries()], self.entries_mut(), scale));
+    }
+}
+
+struct Quotient<'a>([&'a [f64]; 3], &'a mut [f64], f64);
+
+impl pulp::WithSimd for Quotient<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let Quotient([a, b, c], sums, scale) = self;
+        for ((sum, a), (b, &c)) in sums.iter_mut().zip(a).zip(b.iter().zip(c)) {
+            // Where c is zero, so is b.
+            *sum += scale * (b / if c == 0.0 { 1.0 } else { c }) * a;
+        }
+    }
+}
+
 impl Stack {
     fn follow(&mut self, exponent: f64) {
         if self.exponent != exponent {
@@ -156,8 +192,11 @@ impl Stack {
 
     fn push<W: Plain>(&mut self, inputs: &[&[f64]], scale: f64, adjoint: &mut Scaled<W>) {
         self.follow(adjoint.exponent());
-        self.form.append_left(inputs[self.form.left], scale, &mut self.left);
-        self.right.extend_from_slice(&inputs[1 - self.form.left][..self.form.width]);
+        self.form.append(
+            [inputs[self.form.left], inputs[1 - self.form.left]],
+            scale,
+            [&mut self.left, &mut self.right],
+        );
         if self.right.len() == STACKED * self.form.width {
             self.flush(adjoint);
         }

@@ -1,6 +1,8 @@
 //! Walks over the rows of a sparse factor for several terms at once, forwards and backwards. Each term has two more
 //! inputs: the gate, in which runs of rows share an entry, and the other.
 
+use std::borrow::Cow;
+
 use super::contraction::RowIndex;
 use super::simd::Plain;
 
@@ -76,78 +78,89 @@ pub(super) struct Reversed<'a> {
     pub scales: [f64; 3],
 }
 
-/// The factor with its adjoint, and the adjoint of the result.
+/// The factor and the result, each with its adjoint.
 pub(super) struct Shared<'a> {
     pub weights: &'a [f64],
     pub of_weights: &'a mut [f64],
+    /// Only if nothing need flow through an entry that is zero.
+    pub result: Option<&'a [f64]>,
     pub of_result: &'a [f64],
 }
 
-/// The reverse of [`gather_pairs`]. With `skips_zeros`, nothing need flow through a gate that is zero.
-pub(super) fn scatter_pairs(
-    rows: &RowIndex,
-    gate: usize,
-    shared: Shared<'_>,
-    terms: &mut [Reversed<'_>],
-    skips_zeros: bool,
-) {
-    let (sources, targets, mut start) = (&rows.offsets[3 - gate][..], &rows.offsets[3][..], 0);
-    for together in terms.chunks_mut(TERMS_TOGETHER) {
+/// A row that something flows back through.
+#[derive(Clone, Copy, Default)]
+struct Flow {
+    row: u32,
+    source: u32,
+    /// The adjoint of its result times its weight.
+    weighed: f64,
+    /// The sum of its terms' pairs.
+    products: f64,
+}
+
+/// The reverse of [`gather_pairs`].
+pub(super) fn scatter_pairs(rows: &RowIndex, gate: usize, shared: Shared<'_>, terms: &mut [Reversed<'_>]) {
+    let Shared { weights, of_weights, result, of_result } = shared;
+    let (sources, targets, mut flows) = (&rows.offsets[3 - gate][..], &rows.offsets[3][..], Vec::new());
+    let masked = |result: &[f64]| {
+        of_result.iter().zip(result).map(|(&flow, &own)| if own == 0.0 { 0.0 } else { flow }).collect()
+    };
+    let of_result: Cow<'_, [f64]> = result.map_or(of_result.into(), |result| Cow::Owned(masked(result)));
+    for together in terms.chunks_mut(4 * TERMS_BACK_TOGETHER) {
+        let mut start = 0;
         for &(entry, end) in rows.runs.iter().flat_map(|(_, runs)| runs) {
             let (run, entry) = (std::mem::replace(&mut start, end as usize)..end as usize, entry as usize);
-            let is_live = |term: &Reversed<'_>| u32::from(term.inputs[0][entry].to_bits() != 0 || !skips_zeros);
-            let mut live = together.iter().rev().fold(0, |live, term| 2 * live + is_live(term));
-            while live != 0 {
+            let is_live = |term: &Reversed<'_>| u32::from(term.inputs[0][entry].to_bits() != 0 || result.is_none());
+            let (mut live, mut count) = (together.iter().rev().fold(0, |live, term| 2 * live + is_live(term)), 0);
+            if live == 0 {
+                continue;
+            }
+            flows.resize(flows.len().max(run.len()), Flow::default());
+            let places = sources[run.clone()].iter().zip(&targets[run.clone()]);
+            for ((row, weight), (&source, &target)) in (run.start as u32..).zip(&weights[run]).zip(places) {
+                let flow = of_result[target as usize];
+                flows[count] = Flow { row, source, weighed: flow * weight, products: 0.0 };
+                count += usize::from(flow.to_bits() != 0);
+            }
+            while live != 0 && count > 0 {
                 let walk = match live.count_ones() {
                     1 => walk_run_back::<1>,
                     2 => walk_run_back::<2>,
                     3 | 5 | 6 => walk_run_back::<3>,
                     _ => walk_run_back::<TERMS_BACK_TOGETHER>,
                 };
-                let own = Shared {
-                    weights: &shared.weights[run.clone()],
-                    of_weights: &mut shared.of_weights[run.clone()],
-                    ..shared
-                };
-                walk(together, (entry, &mut live), own, [&sources[run.clone()], &targets[run.clone()]]);
+                walk(together, entry, &mut live, &mut flows[..count]);
+            }
+            for &Flow { row, products, .. } in &flows[..count] {
+                of_weights[row as usize] += of_result[targets[row as usize] as usize] * products;
             }
         }
-        start = 0;
     }
 }
 
 /// Does the first `N` terms that have a bit in `live`, and clears those.
-fn walk_run_back<const N: usize>(
-    terms: &mut [Reversed<'_>],
-    (entry, live): (usize, &mut u32),
-    shared: Shared<'_>,
-    [sources, targets]: [&[u32]; 2],
-) {
+fn walk_run_back<const N: usize>(terms: &mut [Reversed<'_>], entry: usize, live: &mut u32, flows: &mut [Flow]) {
     let (len, mut rest, mut passed) = (terms[0].inputs[1].len(), terms, 0);
-    let mut own: [_; N] = std::array::from_fn(|_| {
-        let (term, later) = std::mem::take(&mut rest)[live.trailing_zeros() as usize - passed..]
-            .split_first_mut()
-            .expect("its bit is set");
-        (rest, passed, *live) = (later, live.trailing_zeros() as usize + 1, *live & (*live - 1));
-        let (Reversed { inputs: [gates, others], adjoints: [of_gates, of_others], scales }, sum) = (term, 0.0);
-        (
-            &others[..len],
-            &mut of_others[..len],
-            [scales[1] * gates[entry], scales[2] * gates[entry]],
-            sum,
-            (&mut of_gates[entry], scales[0]),
-        )
-    });
-    let rows = shared.weights.iter().zip(shared.of_weights).zip(sources.iter().zip(targets));
-    for ((weight, of_weight), (&source, &target)) in rows {
-        let (flow, mut products) = (shared.of_result[target as usize], 0.0);
-        let weighed = flow * weight;
-        for (others, of_others, [for_other, for_weight], sum, _) in &mut own {
+    let mut own: [_; N] = std::array::from_fn(|_| (<&[f64]>::default(), <&mut [f64]>::default(), [0.0; 2], 0.0));
+    let mut of_gates = [const { None }; N];
+    for (own, of_gate) in own.iter_mut().zip(&mut of_gates) {
+        let at = live.trailing_zeros() as usize;
+        let (term, later) = rest[at - passed..].split_first_mut().expect("its bit is set");
+        (rest, passed, *live) = (later, at + 1, *live & (*live - 1));
+        let Reversed { inputs: [gates, others], adjoints: [of_gates, of_others], scales } = term;
+        *own = (&others[..len], &mut of_others[..len], [scales[1] * gates[entry], scales[2] * gates[entry]], 0.0);
+        *of_gate = Some((&mut of_gates[entry], scales[0]));
+    }
+    for flow in flows {
+        let Flow { source, weighed, mut products, .. } = *flow;
+        for (others, of_others, [for_other, for_weight], sum) in &mut own {
             let other = others[source as usize];
             of_others[source as usize] += *for_other * weighed;
             (*sum, products) = (*sum + weighed * other, products + *for_weight * other);
         }
-        *of_weight += flow * products;
+        flow.products = products;
     }
-    own.into_iter().for_each(|(.., sum, (of_gate, scale))| *of_gate += scale * sum);
+    own.into_iter()
+        .zip(of_gates.into_iter().flatten())
+        .for_each(|((.., sum), (of_gate, scale))| *of_gate += scale * sum);
 }

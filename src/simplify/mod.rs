@@ -4,6 +4,7 @@ mod choose;
 mod compose;
 mod conditions;
 mod contract;
+mod demand;
 mod erase;
 mod fuse;
 mod growth;
@@ -50,6 +51,7 @@ pub(crate) fn simplify(fgg: &mut Fgg, store: &mut Store) {
         contract::contract(fgg, store)
             | compose::compose(fgg)
             | conditions::carry(fgg)
+            | demand::push_demands(fgg)
             | zero::drop_zero_rules(fgg)
             | choose::merge_pure_branches(fgg)
             | inline::inline(fgg)

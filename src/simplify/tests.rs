@@ -56,6 +56,14 @@ fn a_tuple_becomes_a_node_for_each_part() {
 }
 
 #[test]
+fn a_condition_moves_into_a_recursion_that_is_wanted_for_nothing_else() {
+    let function = "fun all(xs) = case xs of [] => true | x :: rest => sample d = x and all(rest);";
+    let expected = ["all(xs; ) -> xs = []", "all(xs; ) -> xs = x :: rest, d(v4), v4 = x, all(rest; )"];
+    assert_eq!(simplified(&format!("{function} condition(all(w))"))[..2], expected);
+    assert!(simplified(&format!("{function} (condition(all(w)); all(v))")).iter().any(|rule| rule.contains("= false")));
+}
+
+#[test]
 fn a_rule_of_weight_zero_stays_only_for_its_errors() {
     assert_eq!(simplified("if flip(p) then A else fail").len(), 1);
     assert_eq!(simplified("if flip(p) then A else (1 / x; fail)").len(), 2);

@@ -7,7 +7,7 @@ use super::Evaluation;
 use super::chart::Term;
 use super::term::{Given, Made};
 use crate::cycle::Halt;
-use crate::kernel::{Axis, Strides, Tensor, with_each};
+use crate::kernel::{Axis, Strides, Tensor};
 use crate::lists::Lists;
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Source, Step};
@@ -67,6 +67,7 @@ pub(crate) struct Walker<'a, T: Tensor> {
     goals: Vec<Option<Vec<usize>>>,
     /// Empty places for partial products.
     spare: Made<T>,
+    is_greedy: bool,
 }
 
 impl<'a, T: Tensor> Walker<'a, T> {
@@ -79,6 +80,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
             entries: Vec::new(),
             goals: vec![None; evaluation.plan.rules.len()],
             spare: Made::new(),
+            is_greedy: false,
         }
     }
 
@@ -86,6 +88,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
     pub fn walk(&mut self, choice: &mut impl Choice) -> Result<Vec<Value>, Halt> {
         let (results, weights): (Vec<_>, Vec<_>) =
             self.evaluation.results().map(|(root, entry, weight)| ((root, entry), weight.upper())).unzip();
+        self.is_greedy = choice.is_greedy();
         let (root, entry) = results[choice.choose(&weights)];
         let (mut goals, mut draws) = (vec![Goal::Block(root, entry)], Vec::new());
         while let Some(goal) = goals.pop() {
@@ -164,28 +167,30 @@ impl<'a, T: Tensor> Walker<'a, T> {
         scale: Wide,
         entry: usize,
     ) {
-        let evaluation = self.evaluation;
-        with_each(
-            &step.inputs,
-            |&input| evaluation.tensor(input, given, made),
-            |inputs| {
-                let scale = inputs.iter().fold(scale, |scale, input| scale * input.unit());
-                step.contraction.for_each_line_into(
-                    evaluation.rows_of(step, given.term).as_deref(),
-                    entry,
-                    |start, axis| {
-                        if axis.is_none()
-                            && inputs.iter().zip(start).rev().any(|(input, &at)| input.relative(at).is_zero())
-                        {
-                            return;
-                        }
-                        let first = self.weights.len();
-                        T::products_along(inputs, start, axis, scale, &mut self.weights);
-                        self.lines.push(Line { first, candidate, start: Strides::from_slice(start), axis });
-                    },
-                );
-            },
-        );
+        let (evaluation, rows) = (self.evaluation, self.evaluation.rows_of(step, given.term));
+        let inputs: SmallVec<[&T; 4]> =
+            step.inputs.iter().map(|&input| evaluation.tensor(input, given, made)).collect();
+        let scale = inputs.iter().fold(scale, |scale, input| scale * input.unit());
+        let mut add_line = |start: &[usize], axis: Option<&'a Axis>| {
+            if axis.is_some() || inputs.iter().zip(start).rev().all(|(input, &at)| !input.relative(at).is_zero()) {
+                self.lines.push(Line { first: self.weights.len(), candidate, start: Strides::from_slice(start), axis });
+                T::products_along(&inputs, start, axis, scale, &mut self.weights);
+            }
+        };
+        let doubles = || inputs.iter().map(|input| input.doubles()).collect::<Option<SmallVec<[&[f64]; 4]>>>();
+        match rows
+            .as_deref()
+            .filter(|_| self.is_greedy && !step.contraction.has_loops())
+            .and_then(|rows| Some((rows, doubles()?)))
+        {
+            // The mantissa goes in so that near ties are rounded as they are in a full list.
+            Some((rows, doubles)) => step
+                .contraction
+                .heaviest_row_into(rows, entry, &doubles, scale.split().0)
+                .into_iter()
+                .for_each(|start| add_line(&start, None)),
+            None => step.contraction.for_each_line_into(rows.as_deref(), entry, add_line),
+        }
     }
 
     /// Chooses among what was offered, and returns the candidate and the entries.
@@ -234,14 +239,13 @@ impl<'a, T: Tensor> Walker<'a, T> {
             if step.inputs.iter().any(is_missing) {
                 self.evaluation.make(&steps[..index], given, made, true)?;
             }
-            let at =
-                match line.filter(|_| choice.is_greedy()).and_then(|line| self.heaviest_on(line, step, given, made)) {
-                    Some(at) => at,
-                    None => {
-                        self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
-                        self.settle(choice)?.1
-                    }
-                };
+            let at = match line.filter(|_| self.is_greedy).and_then(|line| self.heaviest_on(line, step, given, made)) {
+                Some(at) => at,
+                None => {
+                    self.offer(0, step, given, made, Wide::ONE, self.entries[step.output]);
+                    self.settle(choice)?.1
+                }
+            };
             self.record(step, &at);
         }
         Ok(())

@@ -67,13 +67,13 @@ impl<'a> Job<'a> {
         let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
         let others =
             (0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 }).filter(is_found);
-        Ok(Job {
-            plan,
-            chart,
-            order: Order::new(plan, chart, others.chain(chart.roots.iter().copied()), watch)?,
-            keep,
-            watch,
-        })
+        let (roots, is_generous) = (chart.roots.iter().copied(), keep != Keep::All && chart.has_joins());
+        let mut order = Order::new(plan, chart, others.chain(roots.clone()), watch)?;
+        // But a cycle is too dear to solve on the chance that it is needed.
+        if is_generous && order.is_cyclic.contains(&true) {
+            order = Order::new(plan, chart, roots, watch)?;
+        }
+        Ok(Job { plan, chart, order, keep, watch })
     }
 
     fn evaluate<'e, T: Tensor<Weight: Solve>>(

@@ -1,6 +1,7 @@
 //! Tests of the built command and the public API. They are one binary, because each takes long to link.
 
 mod examples;
+mod large;
 mod limits;
 mod pages;
 mod queries;

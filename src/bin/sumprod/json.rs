@@ -132,15 +132,21 @@ pub fn expectations(Expectations { counts, function, has_entries }: &Expectation
     write!(out, "\"log_total\": {}", number(counts.log_total))?;
     if *has_entries {
         write!(out, ", ")?;
+        let mut line = Vec::new();
         objects(out, "entries", &counts.entries, |out, entry| {
-            write!(
-                out,
-                "\"name\": {}, \"keys\": {}, \"weight\": {}",
-                string(&entry.name),
-                strings(&entry.keys),
-                number(entry.weight)
-            )?;
-            write!(out, ", \"count\": {}, \"gradient\": {}", number(entry.count), number(entry.gradient))
+            // A table can have millions of entries, so each is put together in one buffer.
+            line.clear();
+            line.extend(b"\"name\": ");
+            serde_json::to_writer(&mut line, &entry.name)?;
+            line.extend(b", \"keys\": ");
+            serde_json::to_writer(&mut line, &strings(&entry.keys))?;
+            for (name, x) in
+                [(", \"weight\": ", entry.weight), (", \"count\": ", entry.count), (", \"gradient\": ", entry.gradient)]
+            {
+                line.extend(name.as_bytes());
+                serde_json::to_writer(&mut line, &number(x))?;
+            }
+            out.write_all(&line)
         })?;
     }
     if function.is_some() {

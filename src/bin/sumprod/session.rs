@@ -122,7 +122,7 @@ impl Session {
     }
 
     pub fn print(&self, line: Option<usize>, answer: &impl Printable) -> io::Result<()> {
-        let mut out = BufWriter::new(io::stdout().lock());
+        let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
         if self.json {
             write!(out, "{{{}", line.map_or(String::new(), |line| format!("\"line\": {line}, ")))?;
             answer.write_json(&mut out)?;

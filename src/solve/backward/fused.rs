@@ -9,7 +9,7 @@ use crate::number::Wide;
 use crate::plan::{RuleId, Schedule, Summing};
 use crate::solve::chart::Term;
 
-impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
+impl<'a, T: Tensor<Weight = Wide>> Backward<'a, T> {
     /// Goes back through all of a rule's terms at once, if each is one step on two wanted blocks that no other has.
     pub(super) fn pairs(
         &mut self,
@@ -56,7 +56,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                     sparse: (factor, rows),
                     terms: &terms,
                     adjoint,
-                    skips_zeros: self.skips_zeros,
+                    result: self.result(block, schedule),
                 };
                 own.tensors[step.inputs[0]]
                     .get_or_insert_with(|| T::zeros(factor.len()))
@@ -79,10 +79,17 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         Ok(is_done)
     }
 
+    /// The block's weights, if a rule's terms add straight to them, and nothing need flow through a zero.
+    fn result(&self, block: u32, schedule: &Schedule) -> Option<&'a T> {
+        self.evaluation.tensors[block as usize]
+            .as_ref()
+            .filter(|_| self.skips_zeros && schedule.block_steps().is_empty())
+    }
+
     /// Goes back through a term in one go, if it was made so and its scale is not wanted.
     pub(super) fn chain(
         &mut self,
-        term: Term,
+        (block, term): (u32, Term),
         schedule: &Schedule,
         own: &mut RuleAdjoints<T>,
         adjoint: &T,
@@ -101,10 +108,11 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             sources[place].map_or(own.is_wanted[chain.operands[place]], |source| self.is_wanted[source as usize])
         };
         let wanted = (0..count).fold(0u8, |bits, place| bits | u8::from(is_wanted(place)) << place);
-        let at = own.chains.iter().position(|way| way.0 == wanted).unwrap_or_else(|| {
+        let result = self.result(block, schedule).filter(|_| evaluation.chart.terms(block).nth(1).is_none());
+        let at = own.chains.iter().position(|way| way.0 == (wanted, result.is_some())).unwrap_or_else(|| {
             let described: Vec<_> =
                 (0..count).map(|place| (operands[place], sources[place].is_none(), wanted >> place & 1 == 1)).collect();
-            own.chains.push((wanted, ChainBack::new(chain, &described)));
+            own.chains.push(((wanted, result.is_some()), ChainBack::new(chain, &described, result.is_some())));
             own.chains.len() - 1
         });
         evaluation.effort.watch.tick(3 * (schedule.term_cost * T::COST) as usize)?;
@@ -122,7 +130,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         let is_done = T::add_adjoints_of_chain(
             &mut own.chains[at].1,
             &operands[..=count],
-            evaluation.scale_of(term, constant).0,
+            (evaluation.scale_of(term, constant).0, result),
             &mut self.lent,
         );
         exchange(&mut self.lent);

@@ -47,8 +47,8 @@ struct RuleAdjoints<T> {
     tensors: Made<T>,
     /// For each tensor, from the one step that reads it.
     transposed: Vec<Option<Transposed<T>>>,
-    /// For each set of wanted operands that has been met, as bits.
-    chains: Vec<(u8, ChainBack<T>)>,
+    /// For each set of wanted operands that has been met, as bits, and whether the result is known.
+    chains: Vec<((u8, bool), ChainBack<T>)>,
 }
 
 impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
@@ -267,7 +267,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                         tried.push((term.rule, self.pairs(block, term.rule, &mut own, &adjoint)?));
                     }
                     if !tried.contains(&(term.rule, true)) {
-                        self.tensor_term(term, schedule, &mut own, &adjoint)?;
+                        self.tensor_term((block, term), schedule, &mut own, &adjoint)?;
                     }
                 }
             }
@@ -294,7 +294,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
 
     fn tensor_term(
         &mut self,
-        term: Term,
+        (block, term): (u32, Term),
         schedule: &Schedule,
         own: &mut RuleAdjoints<T>,
         adjoint: &T,
@@ -304,7 +304,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         evaluation.chart.for_each_operand(term, |source| {
             wants_scale |= self.is_wanted[source as usize] && evaluation.tensors[source as usize].is_none();
         });
-        if !wants_scale && self.chain(term, schedule, own, adjoint)? {
+        if !wants_scale && self.chain((block, term), schedule, own, adjoint)? {
             return Ok(());
         }
         let (given, mut made) =

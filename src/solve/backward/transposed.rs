@@ -4,7 +4,7 @@ use crate::kernel::{Contraction, OutOfRange, Tensor};
 use crate::number::Wide;
 
 /// How many outer products wait to be added as one matrix product.
-const DEFERRED: usize = 32;
+const DEFERRED: usize = 48;
 
 pub(super) struct Transposed<T> {
     pub contraction: Contraction,
