@@ -1,28 +1,26 @@
 """Scoring and learning on a Dask cluster.
 
-The model and the shards are results of tasks, not scattered data. The scheduler keeps a task, so it can make them again
-when a worker dies. A worker keeps the models of its last two jobs, so it compiles each once.
+The model is a worker plugin, which the scheduler gives once to each worker, and to any that joins later. The shards are
+results of tasks, not scattered data, so the scheduler can make them again when a worker dies.
 """
 
-import functools
 import pickle
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from distributed import Client, Future, WorkerPlugin, get_worker
 from numpy.typing import NDArray
 
 from . import _native, _options
 from ._errors import Error, LimitError, in_whole_corpus
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
-
     from ._model import Model
 
 # More shards than threads, so that a slow or lost shard holds up little.
@@ -34,20 +32,17 @@ Learning = tuple[_native.Fitting, Callable[[], tuple[float, list[int], bool]]]
 """The tables, and a function that makes one iteration."""
 
 
-class _Parcel:
+class _Parcel(WorkerPlugin):
     """A pickled model, compiled at most once in each process."""
 
-    def __init__(self, job: str, pickled: bytes) -> None:
-        self._job, self._pickled = job, pickled
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
         self._lock = threading.RLock()
         self._model: _native.Model | None = None
         self._fitting: tuple[int, _native.Fitting] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _kept_parcel, (self._job, self._pickled)
-
-    def __sizeof__(self) -> int:
-        return len(self._pickled)
+        return _Parcel, (self._pickled,)
 
     def model(self) -> _native.Model:
         with self._lock:
@@ -65,10 +60,10 @@ class _Parcel:
             return self._fitting[1]
 
 
-@functools.lru_cache(maxsize=2)
-def _kept_parcel(job: str, pickled: bytes) -> _Parcel:
-    """Dask drops a worker's copy of a result while no task waits for it, as between iterations."""
-    return _Parcel(job, pickled)
+def _parcel_of(job: str) -> _Parcel:
+    parcel = get_worker().plugins[job]
+    assert isinstance(parcel, _Parcel)
+    return parcel
 
 
 class _Shard:
@@ -94,14 +89,14 @@ class _Sums(NamedTuple):
     counts: NDArray[np.float64]
 
 
-def _score_shard(parcel: _Parcel, shard: _Shard, options: Mapping[str, Any]) -> NDArray[np.float64]:
-    return np.frombuffer(shard.answer(parcel.model().score, options))
+def _score_shard(job: str, shard: _Shard, options: Mapping[str, Any]) -> NDArray[np.float64]:
+    return np.frombuffer(shard.answer(_parcel_of(job).model().score, options))
 
 
 def _count_shard(
-    parcel: _Parcel, shard: _Shard, learn: Sequence[str], iteration: int, weights: bytes, options: Mapping[str, Any]
+    job: str, shard: _Shard, learn: Sequence[str], iteration: int, weights: bytes, options: Mapping[str, Any]
 ) -> _Sums:
-    fitting = parcel.fitting(learn, iteration, np.frombuffer(weights))
+    fitting = _parcel_of(job).fitting(learn, iteration, np.frombuffer(weights))
     likelihood, zero_lines, counts = shard.answer(fitting.count, options)
     return _Sums(likelihood, [shard.start + line for line in zero_lines], np.frombuffer(counts))
 
@@ -123,7 +118,7 @@ class _Job:
         self.options = _options.of_library(options)
         count = min(len(rows), max(_LEAST_SHARDS, _SHARDS_PER_THREAD * sum(self._client.nthreads().values())))
         starts = [len(rows) * index // count for index in range(count)]
-        self.parcel = self.submit(_kept_parcel, uuid.uuid4().hex, pickled_model)
+        self.name, self._parcel = f"sumprod-{uuid.uuid4().hex}", _Parcel(pickled_model)
         self.shards = [
             self.submit(_Shard, start, pickle.dumps(rows[start:end]))
             for start, end in zip(starts, [*starts[1:], len(rows)], strict=True)
@@ -146,16 +141,24 @@ class _Job:
             raise LimitError(f"the time limit of {self._timeout} s was reached") from None
 
     def __enter__(self) -> "_Job":
+        try:
+            self._client.register_plugin(self._parcel, name=self.name)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
         # This cancels all that depends on them too, which a traceback would otherwise keep alive.
-        self._client.cancel([self.parcel, *self.shards])
+        self._client.cancel(self.shards)
+        # A worker that cannot be reached has nothing left to free, and the answer must not be lost over it.
+        with suppress(OSError, ValueError):
+            self._client.unregister_worker_plugin(self.name)
 
 
 def score(model: "Model", rows: list[dict[str, Any]], options: Mapping[str, Any]) -> NDArray[np.float64]:
     with _Job(pickle.dumps(model), rows, options) as job:
-        futures = [job.submit(_score_shard, job.parcel, shard, job.options) for shard in job.shards]
+        futures = [job.submit(_score_shard, job.name, shard, job.options) for shard in job.shards]
         return np.concatenate([job.result(future) for future in futures])
 
 
@@ -165,7 +168,7 @@ def fitting(
 ) -> Iterator[Learning]:
     pickled = pickle.dumps(model)
     # The order of the weights depends on how a model was bound, so this one is built as the workers' are.
-    tables = _Parcel("local", pickled).model().fit(learn, options.get("smoothing", 0.0))
+    tables = _Parcel(pickled).model().fit(learn, options.get("smoothing", 0.0))
     iteration = 0
 
     def step() -> tuple[float, list[int], bool]:
@@ -173,7 +176,7 @@ def fitting(
         iteration += 1
         weights = job.submit(bytes, bytes(tables.weights()))
         level = [
-            job.submit(_count_shard, job.parcel, shard, learn, iteration, weights, job.options) for shard in job.shards
+            job.submit(_count_shard, job.name, shard, learn, iteration, weights, job.options) for shard in job.shards
         ]
         while len(level) > 1:
             level = [job.submit(_add, *level[start : start + _FAN_IN]) for start in range(0, len(level), _FAN_IN)]

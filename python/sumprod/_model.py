@@ -7,15 +7,18 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _cluster, _corpus, _native, _options, _shapes, _stored
+from . import _corpus, _native, _options, _shapes, _stored
 from ._errors import LimitError, ModelError, UsageError, warn
 from ._results import CallCount, Counts, Execution, Fit, Result, execution
 from ._values import File, printable, snapshot
+
+if TYPE_CHECKING:
+    from ._cluster import Learning
 
 _DRAWING_SECONDS = 10.0
 
@@ -29,7 +32,7 @@ class Model:
 
     - `timeout`: seconds, after which it raises `LimitError`.
     - `max_memory`: bytes, or a size such as `"500M"`. The default is half of the machine.
-    - `threads`: how many items of a corpus are worked on at once. The default is one for each core.
+    - `threads`: how many to use, which changes no answer. The default is one for each core.
     - `tolerance`: where calls or results have no end, the share of the weight that may be left out (1e-12).
     """
 
@@ -166,6 +169,8 @@ class Model:
         """
         model, rows, options = self._over_corpus("score", keywords)
         if "client" in options and rows:
+            from . import _cluster  # Dask is an extra.
+
             return _cluster.score(model, rows, options)
         return np.frombuffer(model._native.score(_native.Corpus(rows), _options.start(options)))
 
@@ -208,8 +213,7 @@ class Model:
         likelihoods: list[float] = []
         zero_lines: list[int] = []
         converged = False
-        start = _cluster.fitting if "client" in options else _local_fitting
-        with start(model, learn, rows, options) as (fitting, step):
+        with _fitting(model, learn, rows, options) as (fitting, step):
             while len(likelihoods) < options.get("iterations", 100) and not converged:
                 likelihood, zero_lines, converged = step()
                 likelihoods.append(likelihood)
@@ -251,11 +255,17 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 @contextmanager
-def _local_fitting(
+def _fitting(
     model: Model, learn: Sequence[str], rows: list[dict[str, Any]], options: Mapping[str, Any]
-) -> Iterator[_cluster.Learning]:
-    fitting = model._native.fit(learn, options.get("smoothing", 0.0))
-    yield fitting, partial(fitting.step, _native.Corpus(rows), _options.start(options))
+) -> Iterator["Learning"]:
+    if "client" in options:
+        from . import _cluster  # Dask is an extra.
+
+        with _cluster.fitting(model, learn, rows, options) as learning:
+            yield learning
+    else:
+        fitting = model._native.fit(learn, options.get("smoothing", 0.0))
+        yield fitting, partial(fitting.step, _native.Corpus(rows), _options.start(options))
 
 
 def _single(inputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pytest import approx
 
 import sumprod
 from sumprod import Each, Model, inl
+from sumprod._cluster import _Parcel
 
 
 @pytest.fixture(scope="module")
@@ -51,19 +52,27 @@ def test_a_grammar_is_learnt_as_in_one_process(client):
     assert spread.tables["p"] == {x: approx(rules, rel=1e-12) for x, rules in local.tables["p"].items()}
 
 
-def test_the_model_is_compiled_once_on_each_worker(client):
+def test_each_worker_gets_the_model_once_and_drops_it_afterwards(client):
+    def count_calls(owner, method):
+        original = getattr(owner, method)
+
+        def counted(self, argument):
+            Model.events.append(method)
+            original(self, argument)
+
+        setattr(owner, method, counted)
+
     def watch():
-        original = Model.__setstate__
-
-        def counted(self, state):
-            Model.compilations += 1
-            original(self, state)
-
-        Model.__setstate__, Model.compilations = counted, 0
+        Model.events = []
+        for owner, method in (_Parcel, "__init__"), (Model, "__setstate__"):
+            count_calls(owner, method)
 
     client.run(watch)
     assert_fits_alike(client, iterations=4)
-    assert max(client.run(lambda: Model.compilations).values()) == 1
+    for events in client.run(lambda: Model.events).values():
+        assert events in (["__init__"], ["__init__", "__setstate__"])
+    for plugins in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
+        assert not [name for name in plugins if name.startswith("sumprod")]
 
 
 def test_errors_come_back(client):
@@ -87,7 +96,7 @@ def test_a_worker_may_die_in_mid_iteration(client, tmp_path):
 
         def transition(self, key, start, finish, **_):
             if (start, finish) == ("executing", "memory") and "count_shard" in key:
-                parcel = next(value for name, value in self.worker.data.items() if "parcel" in name)
+                parcel = next(plugin for name, plugin in self.worker.plugins.items() if name.startswith("sumprod"))
                 if parcel._fitting[0] == 2 and not os.path.exists(marker):
                     with open(marker, "x") as file:
                         file.write(str(os.getpid()))

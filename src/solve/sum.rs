@@ -2,7 +2,7 @@
 
 use super::Evaluation;
 use super::chart::Term;
-use super::term::{Constant, Given, Made};
+use super::term::{Constant, Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Chain, Tensor};
 use crate::plan::{RuleId, Schedule, Step, Summing};
@@ -172,7 +172,7 @@ impl<T: Tensor> Evaluation<'_, T> {
     ) -> Result<(), Halt> {
         let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
         let given = Given { term: Some(term), constant: &constant.tensors };
-        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        make_room(made, schedule);
         self.make(earlier, given, made, false)?;
         self.add_step(last, given, made, scale, output)?;
         if !earlier.is_empty() {
@@ -188,7 +188,7 @@ impl<T: Tensor> Evaluation<'_, T> {
             return Ok(());
         };
         let step = &schedule.term_steps()[0];
-        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        make_room(made, schedule);
         let input =
             |term: Term, place: usize| self.tensor(step.inputs[place], Given { term: Some(term), constant }, made);
         let (sparse, first) = (step.rows.as_ref().map(|rows| (input(terms[0].0, 0), rows)), step.inputs.len() - 2);
@@ -208,6 +208,7 @@ impl<T: Tensor> Evaluation<'_, T> {
         self.add_wanted_terms(block, 0, Some(&|term: Term| term.rule == rule), &mut made, &mut sums)?;
         for ((.., mut sum), schedule) in sums.into_iter().zip(&self.plan.rule(rule).schedule) {
             sum.settle_roughly();
+            make_room(&mut made, schedule);
             made[schedule.sum_tensor()] = Some(sum);
         }
         Ok(made)

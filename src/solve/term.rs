@@ -10,7 +10,7 @@ use super::evaluate::{Evaluation, Keep};
 use crate::cycle::{Halt, ROUNDING};
 use crate::kernel::{RowIndex, Tensor, with_each};
 use crate::lists::Lists;
-use crate::plan::{Factor, Layout, Plan, RuleId, Source, Step};
+use crate::plan::{Factor, Layout, Plan, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
 use crate::weight::Semiring;
 
@@ -52,6 +52,11 @@ impl<T: Tensor> Constants<T> {
 
 /// The tensors that steps have made, by their number in the schedule.
 pub(super) type Made<T> = Vec<Option<T>>;
+
+#[inline]
+pub(super) fn make_room<T>(made: &mut Made<T>, schedule: &Schedule) {
+    made.resize_with(made.len().max(schedule.tensor_count), || None);
+}
 
 /// A term's tensors other than those being made.
 pub(super) struct Given<'a, T> {

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::Evaluation;
 use super::chart::Term;
-use super::term::{Given, Made};
+use super::term::{Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Axis, Strides, Tensor};
 use crate::lists::Lists;
@@ -287,7 +287,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
             Given { term: Some(term), constant: &evaluation.constant(term.rule)?.tensors },
             std::mem::take(&mut self.spare),
         );
-        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        make_room(&mut made, schedule);
         self.entries.resize(self.entries.len().max(schedule.tensor_count), 0);
         self.entries[schedule.sum_tensor()] = entry;
         self.retrace(schedule.term_steps(), given, &mut made, choice)?;
@@ -316,7 +316,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
             Some(schedule) => {
                 let (last, earlier) = schedule.term_steps().split_last().expect("a term has a step");
                 let given = Given { term: Some(term), constant: &constant.tensors };
-                made.resize_with(schedule.tensor_count, || None);
+                make_room(&mut made, schedule);
                 evaluation.make(earlier, given, &mut made, true)?;
                 self.offer(candidates.len(), last, given, &made, scale, entry);
             }

@@ -75,11 +75,9 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         system.for_each_derivative(&forwards.values, |equation, unknown, derivative| {
             transposed.add(unknown as u32, derivative, [equation as u32])
         });
-        let solution = cycle::solve(
-            &transposed.finish(),
-            forwards.errors.iter().copied().fold(error, f64::max),
-            evaluation.effort,
-        )?;
+        // The Jacobian of a linear system does not depend on its solution.
+        let inherited = forwards.errors.iter().copied().filter(|_| !system.form.is_linear());
+        let solution = cycle::solve(&transposed.finish(), inherited.fold(error, f64::max), evaluation.effort)?;
         if solution.errors.iter().any(|&error| error > 1e-6) {
             return Err(Halt::Imprecise);
         }

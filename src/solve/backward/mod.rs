@@ -17,7 +17,7 @@ use transposed::Transposed;
 use super::Evaluation;
 use super::chart::Term;
 use super::order::BATCH;
-use super::term::{Given, Made};
+use super::term::{Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Chain, ChainBack, Tensor, with_each};
 use crate::number::Wide;
@@ -309,7 +309,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         }
         let (given, mut made) =
             (Given { term: Some(term), constant: &constant.tensors }, std::mem::take(&mut self.made));
-        made.resize_with(made.len().max(schedule.tensor_count), || None);
+        make_room(&mut made, schedule);
         evaluation.make(&steps[..steps.len() - usize::from(!wants_scale)], given, &mut made, true)?;
         if let Some(unscaled) = made[steps[steps.len() - 1].output].take() {
             self.scalar_operands(
