@@ -161,8 +161,10 @@ impl<S: Semiring, U: Weighed<Wide>> Weighed<S> for Rounding<'_, U> {
             Evaluation::new(enclosed.plan, enclosed.chart, enclosed.order, &constants, effort, enclosed.keep);
         let width = |weight: &S| (weight.upper() / weight.lower()).to_f64() - 1.0;
         let error_of = |(source, (weight, _)): (usize, &(S, f64))| {
-            let entries = enclosed.tensors.get(source).into_iter().flatten().flat_map(|t| (0..t.len()).map(|at| t.get(at)));
-            let finite = entries.chain([weight.clone()]).filter(|own| !own.lower().is_zero() && !own.upper().is_infinite());
+            let entries =
+                enclosed.tensors.get(source).into_iter().flatten().flat_map(|t| (0..t.len()).map(|at| t.get(at)));
+            let finite =
+                entries.chain([weight.clone()]).filter(|own| !own.lower().is_zero() && !own.upper().is_infinite());
             (middle(weight), finite.map(|own| width(&own)).fold(f64::EPSILON, f64::max).min(ACCURACY))
         };
         plain.scalars = enclosed.scalars.iter().enumerate().map(error_of).collect();
