@@ -3,12 +3,15 @@
 use std::marker::PhantomData;
 
 use super::dense::{Batch, Stacked, as_panel};
-use super::shape::as_outer_product;
+use super::shape::{OuterProduct, as_outer_product};
 use super::simd::Plain;
 use super::sparse::gate_of;
 use super::walks::{Pair, Reversed, Shared, gather_pairs, scatter_pairs};
 use super::{Contraction, OutOfRange, PROCESSOR, RowIndex, Scaled, Tensor};
 use crate::number::{Wide, power_of_two};
+
+/// Long columns are stacked this many rows at a time, so that the copies stay in the first-level cache.
+const BAND: usize = 64;
 
 impl<W: Plain> Scaled<W> {
     /// Many vectors times one matrix. False if the contraction is not that.
@@ -71,18 +74,29 @@ impl<W: Plain> Scaled<W> {
         terms: &[([&Self; 2], W)],
     ) -> Result<bool, OutOfRange> {
         let Some(form) = as_outer_product(contraction).filter(|_| terms.len() > 1) else { return Ok(false) };
-        let (mut left, mut right) =
-            (Vec::with_capacity(terms.len() * form.stacked_len()), Vec::with_capacity(terms.len() * form.width));
-        for (scale, column, row) in self.admit_pairs(None, terms, form.left, terms.len())? {
-            form.append([column, row], scale, [&mut left, &mut right]);
+        let pairs = self.admit_pairs(None, terms, form.left, terms.len())?;
+        let mut multiply = |form: OuterProduct, [left, right]: [&[f64]; 2], first_row: usize| {
+            let output = &mut self.entries_mut()[first_row * form.output_stride..];
+            PROCESSOR.dispatch(Stacked::<W> { form, left, right, output, semiring: PhantomData });
+        };
+        let (mut left, mut right) = (Vec::new(), Vec::with_capacity(pairs.len() * form.width));
+        if form.rows < 4 * BAND || form.left_stride != 1 {
+            left.reserve(pairs.len() * form.stacked_len());
+            for &(scale, column, row) in &pairs {
+                form.append([column, row], scale, [&mut left, &mut right]);
+            }
+            multiply(form, [&left, &right], 0);
+            return Ok(true);
         }
-        PROCESSOR.dispatch(Stacked::<W> {
-            form,
-            left: &left,
-            right: &right,
-            output: self.entries_mut(),
-            semiring: PhantomData,
-        });
+        for &(scale, _, row) in &pairs {
+            right.extend(row[..form.width].iter().map(|entry| scale * entry));
+        }
+        for first_row in (0..form.rows).step_by(BAND) {
+            let band = OuterProduct { rows: BAND.min(form.rows - first_row), ..form };
+            left.clear();
+            pairs.iter().for_each(|(_, column, _)| left.extend_from_slice(&column[first_row..][..band.rows]));
+            multiply(band, [&left, &right], first_row);
+        }
         Ok(true)
     }
 

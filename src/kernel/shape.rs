@@ -120,7 +120,7 @@ pub(super) struct OuterProduct {
     /// Which input is the left one.
     pub left: usize,
     pub rows: usize,
-    left_stride: usize,
+    pub left_stride: usize,
     pub output_stride: usize,
     pub width: usize,
 }

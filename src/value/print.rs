@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::{Op, Store, Tag, Value, View};
 
@@ -30,6 +31,8 @@ enum Piece {
     /// What is left of a list after its first item.
     Rest(Value),
 }
+
+type Pending = SmallVec<[Piece; 12]>;
 
 impl Store {
     pub fn print(&self, value: Value) -> String {
@@ -90,7 +93,7 @@ impl Store {
 
     /// Stops soon after `limit` bytes. It keeps its own stack, because values nest without bound.
     pub fn print_up_to(&self, value: Value, limit: usize) -> String {
-        let (mut out, mut pending) = (String::new(), vec![Piece::Value(value)]);
+        let (mut out, mut pending) = (String::with_capacity(24), Pending::from_iter([Piece::Value(value)]));
         while let Some(piece) = pending.pop().filter(|_| out.len() <= limit) {
             match piece {
                 Piece::Text(text) => out.push_str(text),
@@ -106,7 +109,7 @@ impl Store {
         out
     }
 
-    fn print_outermost(&self, value: Value, out: &mut String, pending: &mut Vec<Piece>) {
+    fn print_outermost(&self, value: Value, out: &mut String, pending: &mut Pending) {
         match self.view(value) {
             View::Unit => out.push_str("unit"),
             View::Nil => out.push_str("[]"),

@@ -98,7 +98,7 @@ fn sentence(length: usize) -> Vec<usize> {
 }
 
 fn sparse_and_dense() -> [Grammar; 2] {
-    [Grammar::new(60, 30, 0.4, 0.6), Grammar::new(11, 121, 0.4, 0.6)]
+    [Grammar::new(60, 30, 0.4, 0.6), Grammar::new(17, 289, 0.4, 0.6)]
 }
 
 #[test]
