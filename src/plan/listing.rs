@@ -165,6 +165,7 @@ impl<'a> Lister<'a> {
         self.registers.resize(self.registers.len().max(node_count), Value::ABSENT);
         let before = seen.replace(inputs.iter().map(|(_, values)| values.len() as u32).collect());
         let mut found = Vec::new();
+        self.rows.matched = Some(HashSet::default());
         for first_new in 0..before.as_ref().map_or(1, |_| inputs.len()) {
             let mut part: SmallVec<[_; 4]> = inputs.into();
             for (at, &old) in before.iter().flatten().enumerate().take(first_new + 1) {

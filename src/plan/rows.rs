@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use crate::fgg::{Env, Label, NodeId, Row};
@@ -21,6 +22,8 @@ pub(crate) struct Rows {
     slots: Vec<Slot>,
     outputs: Row,
     pub met: Met,
+    /// If weights are of no interest: the points of tables that have been matched, which need not be again.
+    pub matched: Option<HashSet<Value>>,
 }
 
 impl Rows {
@@ -57,6 +60,11 @@ impl Rows {
                 }
                 self.slots.clear();
                 store.support(distribution, window.start..window.end.min(size.unwrap_or(u64::MAX)), &mut self.slots);
+                if let Some(matched) =
+                    self.matched.as_mut().filter(|_| arm.is_some() && store.family(distribution).is_none())
+                {
+                    self.slots.retain(|slot| matched.insert(slot.point));
+                }
                 for &slot in &self.slots {
                     match arm.as_ref().map(|arm| arm.takes(store, slot.point, &mut self.outputs)) {
                         None => report(Ok(Some(&[slot.point])), slot),
