@@ -162,7 +162,7 @@ fn assemble(piece: &Piece, ports: &mut impl Iterator<Item = Value>, store: &mut 
 pub(crate) fn counts(run: &Run<'_>) -> Result<Result<Derivatives, Error>> {
     let explored = run.explore()?;
     let mut job = Differentiation { number_count: run.prepared.numbers.all.len() };
-    let weighed = weigh(&explored.planned.compiled, &explored.chart, Keep::Needed, run.watch, &mut job);
+    let weighed = weigh(&explored.planned.compiled, &explored.chart, Keep::Sums, run.watch, &mut job);
     let (total, gradients, non_weight, port_counts) = match weighed.map_err(|halt| explored.failure(halt))? {
         Ok(found) => found,
         Err(Improper::Zero) => return Ok(Err(Improper::Zero.error(run, &explored))),

@@ -1,6 +1,7 @@
 //! Computes the weights of blocks, in order, in any kind of tensor.
 
 use super::Chart;
+use super::kept::KeptSums;
 use super::order::Order;
 use super::runs::Runs;
 use super::sum::{Sums, Total};
@@ -19,6 +20,8 @@ pub(crate) enum Keep {
     Roots,
     /// Those that the roots need, for a pass that goes back down.
     Needed,
+    /// The same and their sums over terms, for a pass that goes back through all of them.
+    Sums,
     /// Even those that no root needs yet.
     All,
 }
@@ -36,6 +39,7 @@ pub(crate) struct Evaluation<'a, T: Tensor> {
     pub(super) runs: Option<Runs>,
     /// For each source, unless no rule has an axis.
     pub(super) tensors: Vec<Option<T>>,
+    pub(super) kept_sums: KeptSums<T>,
     /// The nonterminals whose own recursion made a weight infinite.
     pub diverged: Vec<NonterminalId>,
 }
@@ -61,6 +65,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             scalars,
             runs,
             tensors,
+            kept_sums: KeptSums::new(),
             diverged,
         }
     }

@@ -8,6 +8,7 @@ mod backward;
 mod chart;
 mod evaluate;
 mod found;
+mod kept;
 mod keys;
 mod lost;
 mod members;

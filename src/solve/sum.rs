@@ -1,7 +1,7 @@
 //! Adds up the terms of blocks, each rule's in the way that its schedule has chosen.
 
-use super::Evaluation;
 use super::chart::Term;
+use super::evaluate::{Evaluation, Keep};
 use super::term::{Constant, Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Chain, Tensor};
@@ -38,7 +38,8 @@ impl<T: Tensor> Evaluation<'_, T> {
             return Ok(());
         }
         sums.sort_by_key(|&(rule, place, _)| (rule, place));
-        sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals))
+        let to_keep = (self.keep == Keep::Sums && is_wanted.is_none()).then_some(group);
+        sums.chunk_by_mut(|a, b| a.0 == b.0).try_for_each(|sums| self.finish_blocks(sums, totals, to_keep))
     }
 
     #[inline(never)]
@@ -215,7 +216,13 @@ impl<T: Tensor> Evaluation<'_, T> {
     }
 
     /// Takes one rule's sums over terms through its remaining steps, each step for all the blocks at once.
-    fn finish_blocks(&self, sums: &mut [(RuleId, usize, T)], totals: &mut [Total<T>]) -> Result<(), Halt> {
+    /// `to_keep` are the group's blocks, if their sums are worth keeping.
+    fn finish_blocks(
+        &self,
+        sums: &mut [(RuleId, usize, T)],
+        totals: &mut [Total<T>],
+        to_keep: Option<&[u32]>,
+    ) -> Result<(), Halt> {
         let (constant, schedule) = (self.constant(sums[0].0)?, self.plan.rule(sums[0].0).schedule.as_ref());
         let steps = schedule.map_or(&[][..], Schedule::block_steps);
         for (index, step) in steps.iter().enumerate() {
@@ -226,7 +233,10 @@ impl<T: Tensor> Evaluation<'_, T> {
             };
             let mut outputs: Vec<T> = sums.iter().map(|sum| sum.1).map(output).collect::<Result<_, _>>()?;
             self.add_block_step(step, constant, sums.iter().map(|sum| &sum.2).zip(&mut outputs).collect())?;
-            for ((_, place, sum), output) in sums.iter_mut().zip(outputs) {
+            for ((rule, place, sum), output) in sums.iter_mut().zip(outputs) {
+                if let Some(blocks) = to_keep.filter(|_| index == 0) {
+                    self.kept_sums.offer(blocks[*place], *rule, std::mem::replace(sum, T::zeros(0)));
+                }
                 if is_last { totals[*place].tensor = Some(output) } else { *sum = output }
             }
         }

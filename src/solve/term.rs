@@ -25,6 +25,8 @@ pub(super) struct Constant<T: Tensor> {
     pub rows: Vec<OnceLock<Lists<u32>>>,
     /// For each operand that a gradient has reached: each entry with the index of an input that adds to it, if only inputs do.
     pub inputs: Vec<OnceLock<Option<Vec<[u32; 2]>>>>,
+    /// The transpose of each tensor that the way back has multiplied by.
+    pub turned: Vec<OnceLock<T>>,
 }
 
 impl<T: Tensor> Constant<T> {
@@ -120,6 +122,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         Ok(Constant {
             scale,
             error,
+            turned: tensors.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),
             tensors,
             rows: rule.operands.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),
             inputs: rule.operands.iter().filter(|_| keeps_all).map(|_| OnceLock::new()).collect(),

@@ -37,9 +37,9 @@ fn objects<T>(
 ) -> Result<()> {
     write!(out, "\"{name}\": [")?;
     for (index, item) in items.iter().enumerate() {
-        write!(out, "{}{{", if index == 0 { "" } else { ", " })?;
+        out.write_all(if index == 0 { b"{" } else { b", {" })?;
         members(out, item)?;
-        write!(out, "}}")?;
+        out.write_all(b"}")?;
     }
     write!(out, "]")
 }
@@ -132,14 +132,20 @@ pub fn expectations(Expectations { counts, function, has_entries }: &Expectation
     write!(out, "\"log_total\": {}", number(counts.log_total))?;
     if *has_entries {
         write!(out, ", ")?;
-        let mut line = Vec::new();
+        let (mut line, mut key_text) = (Vec::new(), String::new());
         objects(out, "entries", &counts.entries, |out, entry| {
             // A table can have millions of entries, so each is put together in one buffer.
             line.clear();
             line.extend(b"\"name\": ");
             serde_json::to_writer(&mut line, &entry.name)?;
-            line.extend(b", \"keys\": ");
-            serde_json::to_writer(&mut line, &strings(&entry.keys))?;
+            line.extend(b", \"keys\": [");
+            for (index, key) in entry.keys.iter().enumerate() {
+                line.extend((index > 0).then_some(b','));
+                key_text.clear();
+                let _ = std::fmt::write(&mut key_text, format_args!("{key}"));
+                serde_json::to_writer(&mut line, &key_text)?;
+            }
+            line.push(b']');
             for (name, x) in
                 [(", \"weight\": ", entry.weight), (", \"count\": ", entry.count), (", \"gradient\": ", entry.gradient)]
             {

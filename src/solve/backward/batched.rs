@@ -42,8 +42,11 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     {
         let (evaluation, constant) = (self.evaluation, self.evaluation.constant(rule)?);
         let schedule = evaluation.plan.rule(rule).schedule.as_ref().expect("it has steps");
-        let sum = |&(block, _): &(u32, _)| {
-            Ok(evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor()).expect("it has a term"))
+        let sum = |&(block, _): &(u32, _)| match evaluation.kept_sums.take(block, rule) {
+            Some(kept) => Ok(kept),
+            None => {
+                Ok(evaluation.sum_over_terms(block, rule)?.swap_remove(schedule.sum_tensor()).expect("it has a term"))
+            }
         };
         let zeros =
             |count: usize, len: usize| (0..count).map(|_| evaluation.zeros(len)).collect::<Result<Vec<T>, Halt>>();
@@ -83,7 +86,9 @@ impl<T: Tensor<Weight = Wide>> RuleAdjoints<T> {
         let (way, _) = self.way_back(step, varying, stage[0].len());
         let mut jobs: Vec<(&T, &mut T)> = adjoints.iter().zip(earlier).collect();
         match (&constant.inputs_with(step, &stage[0])[..], rows) {
-            (pair @ [_, _], None) => way.multiply(&mut jobs, varying, pair[1 - varying], true)?,
+            (pair @ [_, _], None) => {
+                way.multiply(&mut jobs, varying, pair[1 - varying], &constant.turned[step.inputs[1 - varying]])?
+            }
             (all, _) => T::add_contractions(&mut jobs, &way.contraction, rows, all, varying)?,
         }
         for (place, &input) in step.inputs.iter().enumerate() {

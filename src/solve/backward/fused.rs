@@ -1,5 +1,7 @@
 //! Ways back that do the work of many steps at once: the reverse of each kind of `Summing`.
 
+use std::sync::OnceLock;
+
 use smallvec::SmallVec;
 
 use super::{Backward, RuleAdjoints};
@@ -68,7 +70,7 @@ impl<'a, T: Tensor<Weight = Wide>> Backward<'a, T> {
                     let job = |(pair, of_pair): (&[u32; 2], _)| (given(pair[1 - place]), of_pair);
                     let mut jobs: Vec<(&T, &mut T)> =
                         sources.iter().zip(of_pairs.iter_mut().map(|pair| &mut pair[place])).map(job).collect();
-                    way.multiply(&mut jobs, 1 - place, adjoint, false)?;
+                    way.multiply(&mut jobs, 1 - place, adjoint, &OnceLock::new())?;
                 }
                 true
             }

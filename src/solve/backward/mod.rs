@@ -334,6 +334,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         mut last: Option<(&T, Wide)>,
     ) -> Result<(), Halt> {
         let evaluation = self.evaluation;
+        let turned =
+            given.term.map_or(Ok(&[][..]), |term| evaluation.constant(term.rule).map(|own| &own.turned[..]))?;
         for step in steps.iter().rev() {
             let mut gathered = own.tensors[step.output].take_if(|_| last.is_none());
             gathered.iter_mut().for_each(T::settle_roughly);
@@ -357,16 +359,16 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
                 };
                 evaluation.effort.watch.tick((step.cost * T::COST) as usize)?;
                 // What a step that is done again and again reads of the constants is worth keeping, or gathering.
-                let is_constant = |place: usize| {
-                    given.constant[step.output].is_none() && given.constant[step.inputs[place]].is_some()
-                };
+                let is_constant = |place: usize| given.term.is_some() && given.constant[step.inputs[place]].is_some();
                 let read =
                     |&other: &usize| if other == input { adjoint } else { evaluation.tensor(other, given, made) };
                 with_each(&step.inputs, read, |inputs| match (inputs, &rows) {
                     (&[a, b], None) if is_constant(place) && way.contraction.is_outer_product() => {
                         way.defer(target, [a.clone(), b.clone()], scale)
                     }
-                    (&[a, b], None) if is_constant(1 - place) => way.multiply_one(target, [a, b], place, scale),
+                    (&[a, b], None) if is_constant(1 - place) => {
+                        way.multiply_one(target, [a, b], place, &turned[step.inputs[1 - place]], scale)
+                    }
                     _ => target.add_contraction(&way.contraction, rows.as_deref(), inputs, &scale),
                 })?;
             }

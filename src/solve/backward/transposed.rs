@@ -1,5 +1,7 @@
 //! The contraction that carries an adjoint from a step's result to one of its inputs, done in the quickest way.
 
+use std::sync::OnceLock;
+
 use crate::kernel::{Contraction, OutOfRange, Tensor};
 use crate::number::Wide;
 
@@ -10,49 +12,46 @@ pub(super) struct Transposed<T> {
     pub contraction: Contraction,
     /// Where it is made of dot products: the length of the matrix's rows, and how to multiply by its transpose instead.
     turning: Option<Option<(usize, Contraction)>>,
-    turned: Option<T>,
     deferred: Vec<([T; 2], Wide)>,
 }
 
 impl<T: Tensor<Weight = Wide>> Transposed<T> {
     pub fn new(contraction: Contraction) -> Self {
-        Transposed { contraction, turning: None, turned: None, deferred: Vec::new() }
+        Transposed { contraction, turning: None, deferred: Vec::new() }
     }
 
-    /// Adds each vector times `matrix`, which is input `1 - vector`. If `is_constant`, the matrix is the same in every call.
+    /// Adds each vector times `matrix`, which is input `1 - vector`. Its transpose is kept in `turned`.
     pub fn multiply(
         &mut self,
         jobs: &mut [(&T, &mut T)],
         vector: usize,
         matrix: &T,
-        is_constant: bool,
+        turned: &OnceLock<T>,
     ) -> Result<(), OutOfRange> {
-        let (matrix, contraction) = self.turn(vector, matrix, is_constant);
+        let (matrix, contraction) = self.turn(vector, matrix, turned);
         T::add_contractions(jobs, contraction, None, &[matrix; 2], vector)
     }
 
-    /// The same for one vector and a constant matrix.
+    /// The same for one vector.
     pub fn multiply_one(
         &mut self,
         output: &mut T,
         inputs: [&T; 2],
         vector: usize,
+        turned: &OnceLock<T>,
         scale: Wide,
     ) -> Result<(), OutOfRange> {
-        let (matrix, contraction) = self.turn(vector, inputs[1 - vector], true);
+        let (matrix, contraction) = self.turn(vector, inputs[1 - vector], turned);
         let inputs = if vector == 0 { [inputs[0], matrix] } else { [matrix, inputs[1]] };
         output.add_contraction(contraction, None, &inputs, &scale)
     }
 
-    fn turn<'a>(&'a mut self, vector: usize, matrix: &'a T, is_constant: bool) -> (&'a T, &'a Contraction) {
+    fn turn<'a>(&'a mut self, vector: usize, matrix: &'a T, turned: &'a OnceLock<T>) -> (&'a T, &'a Contraction) {
         let Some((row_len, product)) = self.turning.get_or_insert_with(|| self.contraction.with_turned_matrix(vector))
         else {
             return (matrix, &self.contraction);
         };
-        if !is_constant {
-            self.turned = None;
-        }
-        (self.turned.get_or_insert_with(|| matrix.turned(*row_len)), product)
+        (turned.get_or_init(|| matrix.turned(*row_len)), product)
     }
 
     /// Adds an outer product, now or by the time of [`Transposed::flush`].
