@@ -142,16 +142,21 @@ impl<'a> Factor<'a> {
     }
 }
 
+const OFF_AXIS: u32 = u32::MAX;
+
 impl Factors {
     /// Stores a relation whose first columns lie along `axes`. Rows that are off an axis are dropped.
+    ///
+    /// Their keys keep a factor, if only an empty one: it may be a later edge that has shortened the axis, and the
+    /// search must still meet the errors that come before that edge.
     pub fn add(&mut self, relation: &Relation, axes: &[Domain], sort_by: Option<usize>) -> Table {
         let (mut rows, mut coordinates) = (Vec::with_capacity(relation.slots.len()), Vec::new());
         for index in 0..relation.slots.len() {
             let start = coordinates.len();
-            coordinates.extend(relation.row(index).iter().zip(axes).map_while(|(&value, axis)| position(axis, value)));
-            if coordinates.len() - start == axes.len() {
-                rows.push((index, start));
-            }
+            coordinates.extend(
+                relation.row(index).iter().zip(axes).map(|(&value, axis)| position(axis, value).unwrap_or(OFF_AXIS)),
+            );
+            rows.push((index, start));
         }
         let keys_of = |&(index, _): &(usize, usize)| &relation.row(index)[axes.len()..];
         if relation.width > axes.len() || sort_by.is_some() {
@@ -164,8 +169,12 @@ impl Factors {
         let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len() as u32 };
         for group in rows.chunk_by(|a, b| keys_of(a) == keys_of(b)) {
             self.keys.extend_from_slice(keys_of(&group[0]));
-            self.slots.push(group.iter().map(|&(index, _)| relation.slots[index]));
-            self.coordinates.push(group.iter().flat_map(|&(_, start)| &coordinates[start..][..axes.len()]).copied());
+            let kept = group
+                .iter()
+                .map(|&(index, start)| (index, &coordinates[start..][..axes.len()]))
+                .filter(|(_, at)| !at.contains(&OFF_AXIS));
+            self.slots.push(kept.clone().map(|(index, _)| relation.slots[index]));
+            self.coordinates.push(kept.flat_map(|(_, at)| at).copied());
             table.len += 1;
         }
         table

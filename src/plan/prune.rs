@@ -30,7 +30,8 @@ pub(super) fn prune(lowered: &mut Lowered) {
     while let Some(index) = pending.pop() {
         is_pending[index] = false;
         let Part::Table(table) = &mut parts[index].1 else { continue };
-        let Ok(relation) = &mut table.rows else { continue };
+        // The search branches on a table's keys, and must take each branch to meet its errors.
+        let (Ok(relation), []) = (&mut table.rows, &table.key_outputs[..]) else { continue };
         let before = relation.slots.len();
         let is_live = |(lane, &value): (&crate::fgg::NodeId, &Value)| matches!(&roles[lane.index()], Role::Lane(live) if position(live, value).is_some());
         relation.retain(|row| table.lanes.iter().zip(row).all(is_live));

@@ -1,6 +1,6 @@
 //! The smallest programs that show faults which the properties, or a reading of the engine, have found.
 
-use sumprod::{Answer, Corpus, Data, ErrorKind, Model, Options, Result};
+use sumprod::{Answer, Corpus, Data, Datum, ErrorKind, Model, Options, Result};
 
 use crate::cases::{encloses, is_close, options};
 
@@ -100,4 +100,17 @@ fn a_large_weight_does_not_keep_a_search_from_being_cut() {
 fn a_tracked_number_that_repeats_closes_its_cycle() {
     let source = "const q = 0.5; fun f(z) = if flip(0.1) then f(z * z) else factor(q + z); f(0 * q)";
     assert!(is_close(gradient_of_q(source).unwrap(), 2.0));
+}
+
+#[test]
+fn an_error_is_met_although_a_later_edge_rules_its_values_out() {
+    for source in [
+        "max(flip(q), unit)",
+        "if flip(0.5) then car(flip(q)) else 1",
+        "let x = flip(q) in (factor(1 / q); condition(x))",
+        "fun late() = 1 / q; let x = flip(q) in (factor(late()); condition(x))",
+    ] {
+        let answer = Model::new(source).unwrap().run(&Data::new().value("q", Datum::Int(0)), &options());
+        assert_eq!(answer.expect_err(source).kind(), ErrorKind::Model, "{source}");
+    }
 }
