@@ -26,10 +26,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         self.switch_sweeps(group);
         let is_solved = found.is_some();
         for (&block, tensor) in group.iter().zip(found.map_or(given, |(solution, _)| solution)) {
-            match self.adjoint(block, tensor) {
-                Adjoint::Scalar(scalar) => self.adjoints.scalars[block as usize] = scalar,
-                Adjoint::Tensor(tensor) => self.adjoints.tensors[block as usize] = Some(tensor),
-            }
+            self.adjoints.put(block, self.adjoint(block, tensor));
         }
         if is_solved { Ok(()) } else { self.solve_transposed(group) }
     }

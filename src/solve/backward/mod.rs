@@ -36,6 +36,13 @@ impl<T: Tensor<Weight = Wide>> Adjoints<T> {
             _ => self.scalars[source as usize],
         }
     }
+
+    fn put(&mut self, block: u32, adjoint: Adjoint<T>) {
+        match adjoint {
+            Adjoint::Scalar(scalar) => self.scalars[block as usize] = scalar,
+            Adjoint::Tensor(tensor) => self.tensors[block as usize] = Some(tensor),
+        }
+    }
 }
 
 /// What flows back into one rule's constants, from all its terms.
@@ -156,10 +163,8 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         }
         pass.blocks(&taken)?;
         while let Some((block, adjoint)) = taken.pop() {
-            match adjoint {
-                _ if plan.fgg[chart.found.nonterminal_of(block)].signature.is_none() => {}
-                Adjoint::Scalar(scalar) => pass.adjoints.scalars[block as usize] = scalar,
-                Adjoint::Tensor(tensor) => pass.adjoints.tensors[block as usize] = Some(tensor),
+            if plan.fgg[chart.found.nonterminal_of(block)].signature.is_some() {
+                pass.adjoints.put(block, adjoint);
             }
         }
     }
