@@ -69,7 +69,9 @@ def test_each_worker_gets_the_model_once_and_drops_it_afterwards(client):
 
     client.run(watch)
     assert_fits_alike(client, iterations=4)
-    for events in client.run(lambda: Model.events).values():
+    all_events = client.run(lambda: Model.events).values()
+    assert max(events.count("__setstate__") for events in all_events) == 1
+    for events in all_events:
         assert events in (["__init__"], ["__init__", "__setstate__"])
     for plugins in client.run(lambda dask_worker: list(dask_worker.plugins)).values():
         assert not [name for name in plugins if name.startswith("sumprod")]
