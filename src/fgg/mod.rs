@@ -126,6 +126,30 @@ impl Fgg {
         self.nonterminals.iter_mut().flat_map(|nonterminal| &mut nonterminal.rules)
     }
 
+    /// The nonterminals in depth-first post-order, and which of them a cycle returns to.
+    pub fn callees_first(&self) -> (Vec<NonterminalId>, Vec<bool>) {
+        let (graph, count) = (self.call_graph(), self.nonterminals.len());
+        let (mut order, mut closes_cycle, mut seen, mut open) =
+            (Vec::new(), vec![false; count], vec![false; count], vec![false; count]);
+        let mut stack = vec![(self.start.index(), 0)];
+        (seen[self.start.index()], open[self.start.index()]) = (true, true);
+        while let Some((id, next)) = stack.last_mut() {
+            let Some(callee) = graph[*id].get(*next).map(|&callee| callee as usize) else {
+                open[*id] = false;
+                order.push(NonterminalId::new(*id));
+                stack.pop();
+                continue;
+            };
+            *next += 1;
+            closes_cycle[callee] |= open[callee];
+            if !std::mem::replace(&mut seen[callee], true) {
+                open[callee] = true;
+                stack.push((callee, 0));
+            }
+        }
+        (order, closes_cycle)
+    }
+
     /// For each nonterminal, those that its rules mention.
     pub fn call_graph(&self) -> crate::lists::Lists<u32> {
         let mut graph = crate::lists::Lists::default();

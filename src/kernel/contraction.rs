@@ -142,7 +142,7 @@ impl Contraction {
 
     /// How many products are added.
     #[inline]
-    pub(super) fn points(&self, rows: Option<&RowIndex>) -> usize {
+    pub fn points(&self, rows: Option<&RowIndex>) -> usize {
         self.points_per_row * rows.map_or(1, RowIndex::len)
     }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod chain;
+mod columns;
 mod contraction;
 mod dense;
 mod pool;
@@ -20,6 +21,7 @@ use std::sync::LazyLock;
 
 pub(crate) use batch::WalksBack;
 pub(crate) use chain::Chain;
+pub(crate) use columns::{COLUMN_LEN, Column, Product, add_up_columns};
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
 pub(crate) use runs::Numbers;
 pub(crate) use scaled::Scaled;

@@ -31,7 +31,7 @@ pub(crate) use program::{Action, KeyStep, Layout, NonterminalPlan, Operand, Rule
 pub(crate) use reach::{Allowance, Reach};
 use roles::Roles;
 pub(crate) use roles::{Domain, Role};
-pub(crate) use rows::Rows;
+pub(crate) use rows::{Met, Rows};
 pub(crate) use schedule::{Schedule, Step, Summing, Widest};
 
 use crate::fgg::{Fgg, NonterminalId, Var, Wiring};
@@ -118,6 +118,11 @@ impl Plan {
     #[inline]
     pub fn rule(&self, id: RuleId) -> &RulePlan {
         &self.rules[id.index()]
+    }
+
+    /// Enough registers for any rule.
+    pub fn registers(&self) -> Vec<Value> {
+        vec![Value::ABSENT; self.rules.iter().map(|rule| rule.register_count).max().unwrap_or(0)]
     }
 
     /// Refuses a plan whose largest table cannot fit, before anything is allocated.

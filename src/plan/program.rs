@@ -81,6 +81,13 @@ pub(crate) struct Site {
     pub key_outputs: Vec<NodeId>,
 }
 
+impl Site {
+    #[inline]
+    pub fn is_planned(&self) -> bool {
+        matches!(self.tables, Tables::Planned(_))
+    }
+}
+
 #[derive(Clone)]
 pub(crate) enum Tables {
     Planned(Table),

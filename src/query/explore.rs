@@ -129,10 +129,7 @@ impl Run<'_> {
         let planned = plans.planned(Style::Vectorised, self.watch)?;
         planned.plan().check_width(size_of::<f64>(), self.watch)?;
         let mut search = self.search(planned.plan())?;
-        let allowance =
-            planned.plan().reach.as_ref().map(|reach| reach.allowance(&search.found.store, &search.found.globals));
-
-        if search.run(allowance).map_err(|stop| search.stopped(stop))? == Progress::Complete {
+        if search.run(search.allowance()).map_err(|stop| search.stopped(stop))? == Progress::Complete {
             let explored = Explored { chart: search.into_chart(), planned, missing: None };
             return inspect(&explored).map(|()| explored);
         }

@@ -7,9 +7,11 @@ use super::explore::{Explored, Run};
 use crate::cycle::Halt;
 use crate::fgg::NonterminalId;
 use crate::kernel::Tensor;
+use crate::limits::Stop;
 use crate::number::Wide;
+use crate::plan::{Plan, Style};
 use crate::report::{Diagnostic, Result};
-use crate::solve::{Evaluation, Keep, Weighed, enclose, weigh};
+use crate::solve::{Evaluation, Found, Keep, Keys, Weighed, enclose, weigh};
 use crate::value::{Store, Value};
 use crate::weight::{Bounded, Enclosure, Precision, Semiring};
 
@@ -39,17 +41,18 @@ impl Weighed<Wide> for Results {
     }
 }
 
+/// The result that an entry of one of the start symbol's blocks stands for.
+fn result_at(plan: &Plan, found: &Found, keys: Keys, entry: usize) -> Value {
+    let values = found.values_on(&plan.nonterminals[plan.fgg.start.index()].outputs, keys, entry);
+    values.first().map_or(Value::UNIT, |&value| found.store.canonical(value))
+}
+
 impl Explored {
     /// Adds up the entries of the start symbol's blocks that are the same value.
     fn by_value<S: Semiring>(&self, entries: Vec<(u32, usize, S)>) -> BTreeMap<Value, S> {
         let (plan, found, mut sums) = (self.planned.plan(), &self.chart.found, BTreeMap::new());
         for (root, entry, weight) in entries {
-            let values = found.values_on(
-                &plan.nonterminals[plan.fgg.start.index()].outputs,
-                found.blocks[root as usize].1,
-                entry,
-            );
-            sums.entry(values.first().map_or(Value::UNIT, |&value| found.store.canonical(value)))
+            sums.entry(result_at(plan, found, found.blocks[root as usize].1, entry))
                 .or_insert_with(S::zero)
                 .add(&weight);
         }
@@ -72,7 +75,26 @@ impl Explored {
     }
 }
 
+/// The one result of a linear recursion, if it can be found without a chart.
+fn streamed(run: &Run<'_>) -> Result<Option<Totals>> {
+    let planned = run.prepared.main.planned(Style::Vectorised, run.watch)?;
+    let (Some(stream), plan) = (planned.compiled.stream(), planned.plan()) else { return Ok(None) };
+    let (mut search, start) = (run.search(plan)?, &plan.fgg[plan.fgg.start]);
+    let stopped = |stop: Stop| stop.error(|message| plan.fgg.source.diagnostic(start.span, message));
+    let Some(weight) = stream.total(plan, &mut search, run.watch).map_err(stopped)? else { return Ok(None) };
+    let value = result_at(plan, &search.found, Keys::NONE, 0);
+    run.check_printable(&search.found.store, [value].into_iter())?;
+    let (store, results) = (Arc::new(search.found.store), vec![(value, weight, None)]);
+    Ok(Some(Totals { store, results, total: (weight, None), missing: None, notes: Vec::new() }))
+}
+
 pub(crate) fn total(run: &Run<'_>, proofs: Proofs) -> Result<Totals> {
+    if !proofs.bounds
+        && !proofs.fractions
+        && let Some(totals) = streamed(run)?
+    {
+        return Ok(totals);
+    }
     let explored = run.explore()?;
     let (compiled, chart, missing) = (&explored.planned.compiled, &explored.chart, explored.missing);
     let (entries, diverged) =

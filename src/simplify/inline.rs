@@ -1,6 +1,6 @@
 //! Inlines a nonterminal that has one rule, and one that is nearly all of its only caller's rule, as a function's body is.
 
-use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, NonterminalId, Rule};
+use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, Rule};
 
 /// A rule of at most this many edges is copied to all its callers.
 const SMALL: usize = 24;
@@ -9,7 +9,8 @@ const MOST_REPEATED_EDGES: usize = 8;
 const MOST_SPREAD_RULES: usize = 64;
 
 pub(super) fn inline(fgg: &mut Fgg) -> bool {
-    let (order, mut stays) = callees_first(fgg);
+    // What a cycle returns to is never inlined.
+    let (order, mut stays) = fgg.callees_first();
     fgg.ids().for_each(|id| stays[id.index()] |= fgg[id].signature.is_some());
     let mut mentions = vec![0usize; fgg.nonterminals.len()];
     fgg.nonterminals.iter().flat_map(|n| n.callees()).for_each(|callee| mentions[callee.index()] += 1);
@@ -19,30 +20,6 @@ pub(super) fn inline(fgg: &mut Fgg) -> bool {
         fgg[id].rules = rules.into_iter().flat_map(|rule| inliner.rewrite(fgg, rule)).collect();
     }
     inliner.changed
-}
-
-/// The nonterminals in depth-first post-order, and which of them a cycle returns to. Those are never inlined.
-fn callees_first(fgg: &Fgg) -> (Vec<NonterminalId>, Vec<bool>) {
-    let (graph, count) = (fgg.call_graph(), fgg.nonterminals.len());
-    let (mut order, mut closes_cycle, mut seen, mut open) =
-        (Vec::new(), vec![false; count], vec![false; count], vec![false; count]);
-    let mut stack = vec![(fgg.start.index(), 0)];
-    (seen[fgg.start.index()], open[fgg.start.index()]) = (true, true);
-    while let Some((id, next)) = stack.last_mut() {
-        let Some(callee) = graph[*id].get(*next).map(|&callee| callee as usize) else {
-            open[*id] = false;
-            order.push(NonterminalId::new(*id));
-            stack.pop();
-            continue;
-        };
-        *next += 1;
-        closes_cycle[callee] |= open[callee];
-        if !std::mem::replace(&mut seen[callee], true) {
-            open[callee] = true;
-            stack.push((callee, 0));
-        }
-    }
-    (order, closes_cycle)
 }
 
 struct Inliner {

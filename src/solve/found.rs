@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Keys;
 use crate::fgg::NonterminalId;
-use crate::plan::{Factors, Place, Plan, Role};
+use crate::plan::{Factors, Place, Plan, Role, Site};
 use crate::report::{Diagnostic, counted};
 use crate::value::{Store, Value};
 
@@ -39,6 +39,12 @@ impl Found {
     #[inline]
     pub fn nonterminal_of(&self, block: u32) -> NonterminalId {
         self.calls[self.blocks[block as usize].0 as usize].0
+    }
+
+    /// Where a step's tables have their factors.
+    #[inline]
+    pub fn factors_of<'a>(&'a self, plan: &'a Plan, site: &Site) -> &'a Factors {
+        if site.is_planned() { &plan.factors } else { &self.factors }
     }
 
     /// The values on some ports, given their packed keys and an entry along their lanes.

@@ -4,9 +4,12 @@
 //! exponent. If the measured error is too large, or a cycle is too near critical, the weights are enclosed, at ever
 //! higher precision, until the bounds agree.
 
+use std::sync::OnceLock;
+
 use super::Chart;
 use super::evaluate::{Evaluation, Keep};
 use super::order::Order;
+use super::stream::Stream;
 use super::term::Constants;
 use crate::cycle::{Effort, Halt, Solve};
 use crate::kernel::{Scaled, Tensor};
@@ -27,11 +30,17 @@ pub(crate) struct Compiled {
     pub plan: Plan,
     sums: Constants<Scaled<Wide>>,
     maxima: Constants<Scaled<Best>>,
+    stream: OnceLock<Option<Stream>>,
 }
 
 impl Compiled {
     pub fn new(plan: Plan) -> Compiled {
-        Compiled { sums: Constants::new(&plan), maxima: Constants::new(&plan), plan }
+        Compiled { sums: Constants::new(&plan), maxima: Constants::new(&plan), stream: OnceLock::new(), plan }
+    }
+
+    /// The way to a total that needs no chart, if the plan has one.
+    pub fn stream(&self) -> Option<&Stream> {
+        self.stream.get_or_init(|| Stream::new(&self.plan)).as_ref()
     }
 }
 
@@ -42,7 +51,7 @@ pub(crate) trait Weighed<W> {
 }
 
 /// Beyond a double's range only the logarithm is reported, and the accuracy is relative to that.
-fn accepted_error(weight: Wide) -> f64 {
+pub(super) fn accepted_error(weight: Wide) -> f64 {
     ACCURACY * (weight.ln().abs() / 700.0).max(1.0)
 }
 

@@ -1,6 +1,7 @@
 //! The language's values, interned as one `u32` each, and the built-in operations on them.
 
 mod arithmetic;
+mod columns;
 mod compound;
 mod density;
 mod distribution;
@@ -56,8 +57,9 @@ impl Value {
         (-INLINE_BIAS..INLINE_BIAS).contains(&integer).then(|| Value(INLINE + (integer + INLINE_BIAS) as u32))
     }
 
+    /// The integer, if it is a small one.
     #[inline]
-    fn as_inline(self) -> Option<i64> {
+    pub fn as_inline(self) -> Option<i64> {
         (self.0 >= INLINE).then(|| i64::from(self.0 - INLINE) - INLINE_BIAS)
     }
 }

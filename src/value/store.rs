@@ -253,6 +253,22 @@ impl Store {
         }
     }
 
+    /// Reads a list's items by position, as far as its cells lie side by side.
+    #[inline]
+    pub(super) fn first_items(&self, list: Value) -> impl Fn(usize) -> Option<Value> + '_ {
+        let cells = match list.as_inline().is_none().then(|| self.locate(list)) {
+            Some((layer, &Cell { body: Body::Cons { run, .. }, .. })) => {
+                let last = (list.0 - layer.offset) as usize;
+                &layer.cells[last.saturating_sub(run as usize)..=last]
+            }
+            _ => &[],
+        };
+        move |index| match cells.get(cells.len().checked_sub(index + 1)?)?.body {
+            Body::Cons { head, .. } => Some(head),
+            _ => None,
+        }
+    }
+
     /// A cell that comes right after its tail is found there, so a list that is built at once needs no hashing.
     #[inline]
     pub(super) fn intern_cons(&mut self, head: Value, tail: Value) -> Value {

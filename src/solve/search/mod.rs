@@ -3,10 +3,8 @@
 mod calls;
 mod frontier;
 mod steps;
-mod tables;
 
 use foldhash::HashMap;
-use hashbrown::HashTable;
 
 use calls::{Awaiting, Call, FEW_RESULTS, Results};
 pub(super) use frontier::{Awaited, Pending};
@@ -14,6 +12,7 @@ pub(super) use frontier::{Awaited, Pending};
 use super::agenda::{Heaviest, InOrder, Task};
 use super::chart::{Chart, Term};
 use super::keys::{Index, LazyIndex};
+use super::tables::KeyedTables;
 use super::{Found, Keys};
 use crate::limits::{Stop, Watch};
 use crate::plan::{Allowance, Plan, RuleId};
@@ -51,7 +50,7 @@ pub(crate) struct Search<'a> {
     /// The keys in the bit sets, numbered.
     key_numbers: HashMap<Keys, u32>,
     numbered_keys: Vec<Keys>,
-    tables: HashTable<tables::Tabulated>,
+    tables: KeyedTables,
     /// Each with the start of its registers in `saved`.
     waiters: Vec<(Cursor, u32)>,
     saved: Vec<Value>,
@@ -74,7 +73,6 @@ pub(crate) struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(plan: &'a Plan, store: Store, globals: Vec<Value>, watch: &'a Watch<'a>) -> Self {
-        let registers = vec![Value::ABSENT; plan.rules.iter().map(|rule| rule.register_count).max().unwrap_or(0)];
         Search {
             plan,
             watch,
@@ -85,7 +83,7 @@ impl<'a> Search<'a> {
             block_ids: Index::default(),
             key_numbers: HashMap::default(),
             numbered_keys: Vec::new(),
-            tables: HashTable::new(),
+            tables: KeyedTables::default(),
             waiters: Vec::new(),
             saved: Vec::new(),
             trails: Vec::new(),
@@ -97,9 +95,14 @@ impl<'a> Search<'a> {
             heaviest: plan.masses.as_ref().map(|_| Heaviest::default()),
             is_abandoned: false,
             most_terms: f64::INFINITY,
-            registers,
+            registers: plan.registers(),
             branches: Vec::new(),
         }
+    }
+
+    /// What the search should stay within if it has an end; `None` if it must have one.
+    pub fn allowance(&self) -> Option<Allowance> {
+        self.plan.reach.as_ref().map(|reach| reach.allowance(&self.found.store, &self.found.globals))
     }
 
     /// Goes on until nothing is left or the allowance is used up.

@@ -12,6 +12,7 @@ use crate::plan::{Action, Factors, KeyStep, Place, Site, Table, Tables};
 use crate::solve::Keys;
 use crate::solve::agenda::{Task, raise};
 use crate::solve::chart::{NO_OPERAND, Term, factor_operand};
+use crate::solve::tables::Request;
 use crate::value::Value;
 
 /// The least log weight that one factor counts for in the order of a search. A call keeps the priority of the way that
@@ -78,7 +79,32 @@ impl<'a> Search<'a> {
     }
 
     fn factors_of(&self, site: &Site) -> &Factors {
-        if matches!(site.tables, Tables::Planned(_)) { &self.plan.factors } else { &self.found.factors }
+        self.found.factors_of(self.plan, site)
+    }
+
+    /// The step's table for the keys in the registers; of a distribution without end, the window from `first` on.
+    #[inline(always)]
+    fn table(&mut self, at: Cursor, site: &Site, first: u64) -> Result<Table, Stop> {
+        let request = Request { rule: at.rule, step: at.step, first };
+        let (table, met) = self.tables.get(request, site, &mut self.registers, &mut self.found, self.watch)?;
+        if met.fault {
+            self.suspect(at);
+        }
+        if let Some(distribution) = met.unfinished {
+            self.leave_for_later(at, distribution, request.window_end());
+        }
+        Ok(table)
+    }
+
+    /// Puts the points of a distribution without end on the agenda, from `first` on.
+    #[cold]
+    fn leave_for_later(&mut self, at: Cursor, distribution: Value, first: u64) {
+        let log_weight = self.log_weight_at(at) + self.found.store.tail_weight(distribution, first).ln();
+        let waiter = self.save(at);
+        match &mut self.heaviest {
+            Some(agenda) => agenda.push(Task::Draw(waiter, first), log_weight),
+            None => self.is_abandoned = true,
+        }
     }
 
     pub(super) fn log_weight_of(&self, trail: u32) -> f64 {
@@ -108,7 +134,7 @@ impl<'a> Search<'a> {
             self.registers[node.index()] = self.factors_of(site).keys(table, width)[index * width + column];
         }
         let factor = table.factor(index);
-        self.past(at, factor_operand(factor, matches!(site.tables, Tables::Planned(_))), |search| {
+        self.past(at, factor_operand(factor, site.is_planned()), |search| {
             search
                 .factors_of(site)
                 .get(factor)

@@ -1,0 +1,109 @@
+//! Puts calls in an order in which each should come after all its callers. That it does is checked as they are made.
+
+use crate::fgg::{NonterminalId, Wiring};
+use crate::graph::Components;
+use crate::plan::{Action, Plan, Role, RulePlan};
+use crate::simplify::growth;
+use crate::solve::Found;
+use crate::value::{Store, Value};
+
+/// Where a wave comes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Place {
+    /// One recursion is over before the next begins.
+    recursion: u32,
+    /// How far the keys have come, all told.
+    level: i64,
+    /// The nonterminal's, after those of its callers.
+    turn: u32,
+}
+
+/// A nonterminal that a cycle of calls returns to. Any other is run at the level of its caller.
+struct Head {
+    recursion: u32,
+    /// For each key, whether it is computed from its own earlier values.
+    steers: Vec<bool>,
+}
+
+/// What the plan alone tells of the order.
+pub(super) struct Layout {
+    heads: Vec<Option<Head>>,
+    turns: Vec<u32>,
+}
+
+impl Layout {
+    /// `None` unless the grammar is linear, has one result, and has waves of more than one call.
+    pub fn new(plan: &Plan) -> Option<Layout> {
+        let calls =
+            |rule: &RulePlan| rule.steps.iter().filter(|step| matches!(step.action, Action::Call { .. })).count();
+        let key_count = |ports: &[Role]| ports.iter().filter(|&port| *port == Role::Key).count();
+        let is_suited = plan.nonterminals[plan.fgg.start.index()].block_len == 1
+            && plan.nonterminals.iter().all(|own| key_count(&own.outputs) == 0)
+            && plan.nonterminals.iter().any(|own| key_count(&own.inputs) > 1)
+            && plan.rules.iter().all(|rule| calls(rule) <= 1);
+        let (fgg, wiring) = is_suited.then(|| (&plan.fgg, Wiring::new(&plan.fgg)))?;
+        let (steers, recursions) = (growth(fgg, &wiring, &plan.store).steers, Components::all(&fgg.call_graph()));
+        let (callees_first, closes_cycle) = fgg.callees_first();
+        let head = |id: NonterminalId| {
+            let keys = plan.nonterminals[id.index()].inputs.iter().enumerate().filter(|(_, port)| **port == Role::Key);
+            closes_cycle[id.index()].then(|| Head {
+                recursion: u32::MAX - recursions.of[id.index()],
+                steers: keys.map(|(at, _)| steers[wiring.parameter(id, at).index()]).collect(),
+            })
+        };
+        let (heads, mut turns): (Vec<_>, _) = (fgg.ids().map(head).collect(), vec![0; fgg.nonterminals.len()]);
+        callees_first.iter().rev().zip(0..).for_each(|(id, turn)| turns[id.index()] = turn);
+        let is_wide = heads.iter().flatten().any(|head| head.steers.iter().filter(|&&steers| steers).count() > 1);
+        is_wide.then_some(Layout { heads, turns })
+    }
+}
+
+pub(super) struct Course<'a> {
+    layout: &'a Layout,
+    /// For each key of each head: 1 if it rises, -1 if it falls, and 0 if it does both or neither.
+    directions: Vec<Vec<i64>>,
+}
+
+/// An integer, or the length of a list.
+#[inline]
+fn size(store: &Store, key: Value) -> i64 {
+    key.as_inline().or_else(|| store.list_length(key).map(|length| length as i64)).unwrap_or(0)
+}
+
+impl<'a> Course<'a> {
+    /// Takes each key to go on as it does in the calls that have been found.
+    pub fn new(layout: &'a Layout, found: &Found) -> Self {
+        let directions = |(id, head): (usize, &Option<Head>)| {
+            let steers = head.as_ref().map_or(&[][..], |head| &head.steers);
+            let direction = |key: usize| {
+                let own = found.calls.iter().filter(|call| call.0.index() == id && steers[key]);
+                let sizes = own.map(|call| size(&found.store, call.1.get(&found.store, key, steers.len())));
+                let first = sizes.clone().next();
+                i64::from(sizes.clone().max() > first) - i64::from(sizes.min() < first)
+            };
+            (0..steers.len()).map(direction).collect()
+        };
+        Course { layout, directions: layout.heads.iter().enumerate().map(directions).collect() }
+    }
+
+    pub fn start(&self, start: NonterminalId) -> Place {
+        Place { recursion: 0, level: 0, turn: self.layout.turns[start.index()] }
+    }
+
+    /// The level of each of `len` calls, given a column for each key.
+    pub fn levels(&self, callee: NonterminalId, keys: &[Vec<Value>], len: usize, store: &Store) -> Vec<i64> {
+        let mut levels = vec![0; len];
+        for (column, &direction) in keys.iter().zip(&self.directions[callee.index()]).filter(|(_, way)| **way != 0) {
+            levels.iter_mut().zip(column).for_each(|(level, &key)| *level += direction * size(store, key));
+        }
+        levels
+    }
+
+    pub fn place(&self, callee: NonterminalId, level: i64, caller: Place) -> Place {
+        let turn = self.layout.turns[callee.index()];
+        match &self.layout.heads[callee.index()] {
+            Some(head) => Place { recursion: head.recursion, level, turn },
+            None => Place { turn, ..caller },
+        }
+    }
+}
