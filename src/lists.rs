@@ -23,10 +23,10 @@ impl<T> Lists<T> {
         numbered.clone().for_each(|(number, _)| ends[number + 2] += 1);
         (2..len + 2).for_each(|at| ends[at] += ends[at - 1]);
         let mut items = numbered.clone().next().map_or(Vec::new(), |(_, filler)| vec![filler; ends[len + 1]]);
-        for (number, item) in numbered {
+        numbered.for_each(|(number, item)| {
             items[ends[number + 1]] = item;
             ends[number + 1] += 1;
-        }
+        });
         ends.pop();
         Self { ends, items }
     }
@@ -50,8 +50,57 @@ impl<T> Lists<T> {
         &self.items
     }
 
+    pub fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &[T]> + Clone {
         (0..self.len()).map(|number| &self[number])
+    }
+}
+
+/// Gathers items for [`Lists`] in any order. Those that come in the order of their lists are never moved.
+#[derive(Clone)]
+pub(crate) struct Grouping<T> {
+    /// The last of these lists is still open.
+    starts: Vec<usize>,
+    items: Vec<T>,
+    late: Vec<(u32, T)>,
+}
+
+impl<T> Default for Grouping<T> {
+    fn default() -> Self {
+        Self { starts: vec![0], items: Vec::new(), late: Vec::new() }
+    }
+}
+
+impl<T: Copy> Grouping<T> {
+    #[inline]
+    pub fn add(&mut self, number: u32, item: T) {
+        if number as usize + 1 < self.starts.len() {
+            return self.late.push((number, item));
+        }
+        while self.starts.len() <= number as usize {
+            self.starts.push(self.items.len());
+        }
+        self.items.push(item);
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.items.len() + self.late.len()
+    }
+
+    /// Each list has its items in the order that they came in.
+    pub fn finish(mut self, len: usize) -> Lists<T> {
+        self.starts.resize(len + 1, self.items.len());
+        let timely = Lists { ends: self.starts, items: self.items };
+        if self.late.is_empty() {
+            return timely;
+        }
+        let numbered =
+            timely.iter().enumerate().flat_map(|(number, list)| list.iter().map(move |&item| (number, item)));
+        Lists::grouped(len, numbered.chain(self.late.iter().map(|&(number, item)| (number as usize, item))))
     }
 }
 

@@ -12,29 +12,55 @@ const PIECE: usize = 128;
 /// The exponent of zero. Two of them add up without overflow, and it is far below any other.
 const NO_EXPONENT: i32 = -(1 << 29);
 
-/// Each is `mantissa` × 2^`exponent`, with a mantissa of zero or in [1, 2).
+/// Numbers within this many binary orders of 1 can be multiplied in pairs, and the products added, as they are.
+const PLAIN_ORDERS: f64 = 480.0;
+
+/// Each is `mantissa` × 2^`exponent`, with a mantissa of zero or in [1, 2). But while all are near enough to 1, they
+/// are plain doubles without exponents.
 pub(crate) struct Numbers {
     mantissas: Vec<f64>,
-    exponents: Vec<i32>,
+    exponents: Option<Vec<i32>>,
     errors: Vec<f32>,
+}
+
+fn split(number: Wide) -> (f64, f64) {
+    if number.is_zero() { (0.0, NO_EXPONENT.into()) } else { number.split() }
 }
 
 impl Numbers {
     pub fn zeros(len: usize) -> Numbers {
-        Numbers { mantissas: vec![0.0; len], exponents: vec![NO_EXPONENT; len], errors: vec![0.0; len] }
+        Numbers { mantissas: vec![0.0; len], exponents: None, errors: vec![0.0; len] }
+    }
+
+    pub fn is_plain(number: Wide) -> bool {
+        number.is_zero() || (!number.is_infinite() && number.split().1.abs() <= PLAIN_ORDERS)
+    }
+
+    /// Must be called before a number is set that is not plain.
+    pub fn give_exponents(&mut self) {
+        let take_exponent = |number: &mut f64| {
+            let (mantissa, exponent) = split((*number).into());
+            *number = mantissa;
+            exponent as i32
+        };
+        self.exponents.get_or_insert_with(|| self.mantissas.iter_mut().map(take_exponent).collect());
     }
 
     /// False if the number is too extreme to be kept here.
     #[inline]
     pub fn set(&mut self, place: usize, number: Wide, error: f64) -> bool {
-        let (mantissa, exponent) = if number.is_zero() { (0.0, NO_EXPONENT.into()) } else { number.split() };
-        (self.mantissas[place], self.exponents[place], self.errors[place]) =
-            (mantissa, exponent as i32, (error as f32).next_up());
+        self.errors[place] = (error as f32).next_up();
+        let Some(exponents) = &mut self.exponents else {
+            self.mantissas[place] = number.to_f64();
+            return true;
+        };
+        let (mantissa, exponent) = split(number);
+        (self.mantissas[place], exponents[place]) = (mantissa, exponent as i32);
         number.is_zero() || (!number.is_infinite() && exponent.abs() < f64::from(1 << 26))
     }
 }
 
-/// The sum of the products of two runs of one length, and its relative error.
+/// The sum of the products of two runs of one length, and its relative error. Both have exponents, or neither.
 pub(super) fn sum_of_products<W: Plain>(runs: [(&Numbers, Range<usize>); 2]) -> (W, f64) {
     let (sum, error) = PROCESSOR.dispatch(Products::<W>(runs, PhantomData));
     (sum.into(), error)
@@ -48,11 +74,15 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, simd: S) -> (Wide, f64) {
         let [(left, a), (right, b)] = self.0;
-        let (a_exponents, b_exponents) = (&left.exponents[a.clone()], &right.exponents[b.clone()]);
-        let top = a_exponents.iter().zip(b_exponents).fold(2 * NO_EXPONENT, |top, (a, b)| top.max(a + b));
+
         // The bits of floats that are not negative are ordered as the floats are, and a maximum of integers vectorises.
         let errors = left.errors[a.clone()].iter().zip(&right.errors[b.clone()]);
         let error = f32::from_bits(errors.fold(0, |worst, (a, b)| worst.max((a + b).to_bits()))).next_up();
+        let (Some(a_exponents), Some(b_exponents)) = (&left.exponents, &right.exponents) else {
+            return (dot::<S, W>(simd, &left.mantissas[a], &right.mantissas[b]).into(), error.into());
+        };
+        let (a_exponents, b_exponents) = (&a_exponents[a.clone()], &b_exponents[b.clone()]);
+        let top = a_exponents.iter().zip(b_exponents).fold(2 * NO_EXPONENT, |top, (a, b)| top.max(a + b));
         let (a, b, mut scaled, mut sum) = (&left.mantissas[a], &right.mantissas[b], [0.0; PIECE], 0.0);
         for start in (0..a.len()).step_by(PIECE) {
             let (piece, exponents) =

@@ -131,7 +131,7 @@ pub(super) fn vector_product<'a, S: Simd, W: Plain>(simd: S, row: &mut impl Matr
 }
 
 /// Goes through the quarters of the panel up and down in turn. A recursion multiplies by one matrix again and again,
-/// and then starts with the part that is still in the cache. The quarters are added in one order either way.
+/// and then starts with the part that is still in the cache. The same pairs are added either way.
 #[inline(always)]
 fn quartered_tiles<'a, S: Simd, W: Plain, const V: usize>(
     simd: S,
@@ -139,31 +139,44 @@ fn quartered_tiles<'a, S: Simd, W: Plain, const V: usize>(
     panel: Panel<'_>,
 ) -> usize {
     let (width, mut column, is_descending) = (V * S::F64_LANES, 0, IS_DESCENDING.replace(!IS_DESCENDING.get()));
-    let (left, zero, one) = (row.left(0), simd.splat_f64s(0.0), simd.splat_f64s(1.0));
+    let (left, order) = (row.left(0), if is_descending { [3, 2, 1, 0] } else { [0, 1, 2, 3] });
     while column + width <= panel.width {
-        let mut quarters = [[zero; V]; 4];
-        for turn in 0..4 {
-            let (quarter, mut sums) = (if is_descending { 3 - turn } else { turn }, [zero; V]);
-            for k in quarter * panel.depth / 4..(quarter + 1) * panel.depth / 4 {
-                let right = S::as_simd_f64s(&panel.entries[k * panel.stride + column..][..width]).0;
-                let factor = simd.splat_f64s(left[k * panel.left_stride]);
-                for v in 0..V {
-                    sums[v] = W::join_product(simd, factor, right[v], sums[v]);
-                }
-            }
-            quarters[quarter] = sums;
-        }
+        let first = two_quarters::<S, W, V>(simd, left, panel, column, [order[0], order[1]]);
+        let second = two_quarters::<S, W, V>(simd, left, panel, column, [order[2], order[3]]);
         let (result, scale) = row.result(0);
         let result = S::as_mut_simd_f64s(&mut result[column..][..width]).0;
         for v in 0..V {
-            let first = W::join_product(simd, one, quarters[0][v], quarters[1][v]);
-            let second = W::join_product(simd, one, quarters[2][v], quarters[3][v]);
-            result[v] =
-                W::join_product(simd, simd.splat_f64s(scale), W::join_product(simd, one, first, second), result[v]);
+            let sum = W::join_product(simd, simd.splat_f64s(1.0), first[v], second[v]);
+            result[v] = W::join_product(simd, simd.splat_f64s(scale), sum, result[v]);
         }
         column += width;
     }
     column
+}
+
+#[inline(always)]
+fn two_quarters<S: Simd, W: Plain, const V: usize>(
+    simd: S,
+    left: &[f64],
+    panel: Panel<'_>,
+    column: usize,
+    quarters: [usize; 2],
+) -> [S::f64s; V] {
+    let mut both = [simd.splat_f64s(0.0); V];
+    for quarter in quarters {
+        let mut sums = [simd.splat_f64s(0.0); V];
+        for k in quarter * panel.depth / 4..(quarter + 1) * panel.depth / 4 {
+            let right = S::as_simd_f64s(&panel.entries[k * panel.stride + column..][..V * S::F64_LANES]).0;
+            let factor = simd.splat_f64s(left[k * panel.left_stride]);
+            for v in 0..V {
+                sums[v] = W::join_product(simd, factor, right[v], sums[v]);
+            }
+        }
+        for v in 0..V {
+            both[v] = W::join_product(simd, simd.splat_f64s(1.0), sums[v], both[v]);
+        }
+    }
+    both
 }
 
 /// Does tiles of `R` rows by `V` vectors, held in registers, from `column` on. Returns the first column left over.

@@ -123,12 +123,8 @@ impl ChainRule<'_> {
 
 fn port_counts<T: Tensor<Weight = Wide>>(evaluation: &Evaluation<'_, T>, adjoints: &Adjoints<T>) -> PortCounts {
     let (plan, found, mut counts) = (evaluation.plan, &evaluation.chart.found, Vec::new());
-    for &block in evaluation
-        .order
-        .groups
-        .items()
-        .iter()
-        .filter(|&&block| plan.fgg[found.nonterminal_of(block)].signature.is_some())
+    for &block in
+        evaluation.order.blocks().iter().filter(|&&block| plan.fgg[found.nonterminal_of(block)].signature.is_some())
     {
         let (ports, (call, results)) =
             (&plan.nonterminals[found.nonterminal_of(block).index()], found.blocks[block as usize]);

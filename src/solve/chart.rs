@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::search::Pending;
 use super::{Found, Keys};
-use crate::lists::Lists;
+use crate::lists::{Grouping, Lists};
 use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
 
 /// While searching, an operand is a block, or a factor of the plan or of the run.
@@ -40,8 +40,9 @@ pub(crate) struct Chart {
     terms: Lists<Term>,
     /// By call, in the order of their callees, which stand in `last`.
     tails: Lists<Term>,
-    /// For each call, whether its tails are of one rule, with one operand before the call, and have distinct callees.
-    is_plain: Vec<bool>,
+    /// For each call, its tails, if they are of one rule with one operand before the call; and for each column, its entries.
+    tail_stretches: Vec<Option<(RuleId, Stretch)>>,
+    column_stretches: Vec<Option<Stretch>>,
     first_operands: Vec<u32>,
     /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
     column_of: Vec<u32>,
@@ -55,7 +56,7 @@ impl Chart {
     pub(super) fn new(
         plan: &Plan,
         found: Found,
-        mut terms: Vec<(u32, Term)>,
+        terms: Grouping<Term>,
         mut tails: Vec<(u32, Term)>,
         mut operands: Vec<u32>,
         mut pending: Vec<Pending>,
@@ -75,7 +76,8 @@ impl Chart {
             }
             _ => {}
         };
-        let stored = terms.iter_mut().chain(&mut tails).map(|(_, term)| term);
+        let mut terms = terms.finish(found.blocks.len());
+        let stored = terms.items_mut().iter_mut().chain(tails.iter_mut().map(|(_, term)| term));
         for term in stored.chain(pending.iter_mut().filter_map(|pending| Some(&mut pending.so_far.as_mut()?.0))) {
             (0..term.len).for_each(|index| renumber(&mut operands[(term.start + index) as usize], term.rule, index));
             renumber(&mut term.last, term.rule, term.len);
@@ -86,17 +88,32 @@ impl Chart {
             tails.iter().map(|&(call, term)| (call as usize, term)),
         );
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
-        let terms = Lists::grouped(found.blocks.len(), terms.iter().map(|&(block, term)| (block as usize, term)));
+
         let first_operands =
             tails.items().iter().map(|tail| operands.get(tail.start as usize).copied().unwrap_or(one)).collect();
-        let is_plain = tails
-            .iter()
-            .map(|own| {
-                own.iter().all(|tail| tail.len == 1)
-                    && own.windows(2).all(|pair| pair[0].rule == pair[1].rule && pair[0].last < pair[1].last)
-            })
-            .collect();
-        Chart { found, roots, pending, terms, tails, is_plain, first_operands, column_of, columns, operands, factors }
+        let plain = |call: usize| {
+            let (own, rule) = (&tails[call], tails[call].first()?.rule);
+            own.iter()
+                .all(|tail| tail.len == 1 && tail.rule == rule)
+                .then_some((rule, Stretch::of(&tails, call, |tail| tail.last)?))
+        };
+        let tail_stretches = (0..tails.len()).map(plain).collect();
+        let column_stretches =
+            (0..columns.len()).map(|column| Stretch::of(&columns, column, |entry| entry.0)).collect();
+        Chart {
+            found,
+            roots,
+            pending,
+            terms,
+            tails,
+            tail_stretches,
+            column_stretches,
+            first_operands,
+            column_of,
+            columns,
+            operands,
+            factors,
+        }
     }
 
     #[inline]
@@ -165,37 +182,24 @@ impl Chart {
     /// points is, and then needs no search for matching callees.
     #[inline(always)]
     pub(super) fn terms_with_run(&self, block: u32) -> (Terms<'_>, Option<Run>) {
-        let terms = self.terms(block);
-        if terms.tails.is_empty() { (terms, None) } else { self.set_run_apart(block, terms) }
+        match self.has_joins().then(|| self.run_of(block)).flatten() {
+            Some(run) => (Terms { stored: self.terms[block as usize].iter(), tails: &[], column: &[] }, Some(run)),
+            None => (self.terms(block), None),
+        }
     }
 
-    fn set_run_apart<'a>(&'a self, block: u32, mut terms: Terms<'a>) -> (Terms<'a>, Option<Run>) {
-        let run = terms.tails.first().zip(terms.column.first()).and_then(|(tail, entry)| {
-            let (call, column) =
-                (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
-            let skipped = (
-                first_from(terms.tails, entry.0, |tail| tail.last),
-                first_from(terms.column, tail.last, |entry| entry.0),
-            );
-            let (tails, entries) = (&terms.tails[skipped.0..], &terms.column[skipped.1..]);
-            let last = tails.len().min(entries.len()).checked_sub(1).filter(|_| self.is_plain[call])?;
-            let is_unbroken = tails[0].last == entries[0].0
-                && tails[last].last == entries[last].0
-                && (entries[last].0 - entries[0].0) as usize == last;
-            let (left, right) =
-                (self.tails.range(call).start + skipped.0, self.columns.range(column).start + skipped.1);
-            is_unbroken.then_some(Run {
-                rule: tail.rule,
-                call,
-                column,
-                left: left..left + last + 1,
-                right: right..right + last + 1,
-            })
-        });
-        if run.is_some() {
-            terms.tails = &[];
-        }
-        (terms, run)
+    #[inline]
+    fn run_of(&self, block: u32) -> Option<Run> {
+        let (call, column) = (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
+        let ((rule, tails), entries) = (self.tail_stretches[call].as_ref()?, self.column_stretches[column].as_ref()?);
+        let shared = tails.calls.start.max(entries.calls.start)..tails.calls.end.min(entries.calls.end);
+        (!shared.is_empty()).then(|| Run {
+            rule: *rule,
+            call,
+            column,
+            left: tails.places(&shared),
+            right: entries.places(&shared),
+        })
     }
 
     /// The first operand of each tail, as a [`Run`] numbers them.
@@ -231,18 +235,24 @@ pub(super) struct Run {
     pub right: Range<usize>,
 }
 
-/// The place of the first item whose call is `call` or later. Calls mostly follow each other without gaps.
-#[inline]
-fn first_from<T>(items: &[T], call: u32, call_of: impl Fn(&T) -> u32) -> usize {
-    match call.saturating_sub(call_of(&items[0])) as usize {
-        guess
-            if guess == 0
-                || (items.get(guess).is_some_and(|item| call_of(item) == call)
-                    && call_of(&items[guess - 1]) < call) =>
-        {
-            guess
-        }
-        _ => items.partition_point(|item| call_of(item) < call),
+/// A list whose items are for calls that follow each other without gaps.
+struct Stretch {
+    calls: Range<u32>,
+    /// Where it starts among the items of all lists.
+    start: usize,
+}
+
+impl Stretch {
+    fn of<T>(lists: &Lists<T>, number: usize, call_of: impl Fn(&T) -> u32) -> Option<Stretch> {
+        let (list, first) = (&lists[number], call_of(lists[number].first()?));
+        let calls = first..first + list.len() as u32;
+        list.iter().map(call_of).eq(calls.clone()).then(|| Stretch { calls, start: lists.range(number).start })
+    }
+
+    #[inline]
+    fn places(&self, calls: &Range<u32>) -> Range<usize> {
+        let start = self.start + (calls.start - self.calls.start) as usize;
+        start..start + calls.len()
     }
 }
 

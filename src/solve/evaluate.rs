@@ -2,7 +2,8 @@
 
 use super::Chart;
 use super::kept::KeptSums;
-use super::order::Order;
+use super::order::{Kind, Order};
+use super::relay::STRETCH;
 use super::runs::Runs;
 use super::sum::{Sums, Total};
 use super::term::{Constants, Made};
@@ -88,35 +89,53 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
             self.set_scalar(source, scalar, error);
             tensor.into_iter().for_each(|tensor| self.tensors[source as usize] = Some(tensor));
         }
-        let mut last_readers =
-            if has_axes && self.keep == Keep::Roots { order.last_readers(chart) } else { Vec::new() };
-        chart
-            .roots
-            .iter()
-            .for_each(|&root| last_readers.get_mut(root as usize).into_iter().for_each(|last| *last = u32::MAX));
-        let (mut made, mut sums, mut totals) = (Made::new(), Sums::new(), Vec::new());
-        for ((group, &is_cyclic), index) in order.groups.iter().zip(&order.is_cyclic).zip(0..) {
-            match *group {
-                _ if is_cyclic => self.solve_cycle(group)?,
-                // No rule has steps for each block, or there would be batches.
-                [block] if !order.is_batched => {
-                    let total = self.add_terms(block, 0, None, &mut made, &mut sums)?;
-                    self.set(block, total);
+        let last_readers = if has_axes && self.keep == Keep::Roots { order.last_readers(chart) } else { Vec::new() };
+        let (mut made, mut totals) = (Made::new(), Vec::new());
+        for (blocks, kind) in order.parts() {
+            match kind {
+                Kind::Sequence => {
+                    self.evaluate_in_turn(blocks, &last_readers, &mut made)?;
+                    continue;
                 }
-                _ => {
-                    self.add_up_in_parallel(group, threads, &mut made, &mut totals)?;
-                    group.iter().zip(totals.drain(..)).for_each(|(&block, total)| self.set(block, total));
+                Kind::Cycle => self.solve_cycle(blocks)?,
+                Kind::Batch => {
+                    self.add_up_in_parallel(blocks, threads, &mut made, &mut totals)?;
+                    blocks.iter().zip(totals.drain(..)).for_each(|(&block, total)| self.set(block, total));
                 }
             }
-            if !last_readers.is_empty() {
-                chart.for_each_source(group, |source| {
-                    if last_readers[source as usize] == index {
-                        self.tensors[source as usize] = None;
-                    }
-                });
-            }
+            self.free_operands(blocks, &last_readers);
         }
         Ok(self)
+    }
+
+    /// No rule has steps for each block, or there would be batches.
+    fn evaluate_in_turn(&mut self, blocks: &[u32], last_readers: &[u32], made: &mut Made<T>) -> Result<(), Halt> {
+        let mut sums = Sums::new();
+        for stretch in blocks.chunks(STRETCH) {
+            let mut done = 0;
+            while let Some(&block) = stretch.get(done) {
+                let total = self.add_terms(block, 0, None, made, &mut sums)?;
+                self.set(block, total);
+                let rest = &stretch[done + 1..];
+                let is_kept = |place: usize| last_readers.get(rest[place] as usize) != Some(&rest[place + 1]);
+                let relayed = if done == 0 { self.relay(block, rest, is_kept)? } else { 0 };
+                self.free_operands(&stretch[done..=done + relayed], last_readers);
+                done += 1 + relayed;
+            }
+        }
+        Ok(())
+    }
+
+    /// Frees the tensors that these blocks are the last to read.
+    #[inline(always)]
+    fn free_operands(&mut self, blocks: &[u32], last_readers: &[u32]) {
+        for &block in blocks.iter().filter(|_| !last_readers.is_empty()) {
+            self.chart.for_each_source(&[block], |source| {
+                if last_readers[source as usize] == block {
+                    self.tensors[source as usize] = None;
+                }
+            });
+        }
     }
 }
 

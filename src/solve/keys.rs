@@ -1,6 +1,6 @@
 //! The keys of a call or a block, and an index to find one by them.
 
-use hashbrown::HashTable;
+use foldhash::HashMap;
 
 use crate::value::{Store, Value};
 
@@ -26,58 +26,54 @@ impl Keys {
     }
 }
 
-/// Places in a list of owners with their keys. Last keys tend to come in sequence, as positions and list suffixes do,
-/// so eight in a row get adjacent buckets, and a long chain misses the cache an eighth as often.
+const PAGE_LEN: usize = 16;
+const VACANT: u32 = u32::MAX;
+
+/// An owner, all keys but the last, and the last without its lowest bits.
+type PageName = (u32, Value, u32);
+
+/// Numbers, by an owner and its keys. Last keys tend to come in sequence, as positions and list suffixes do, so
+/// neighbours share a page, and only the pages are hashed.
 #[derive(Default)]
-pub(super) struct Index(HashTable<u32>);
-
-#[inline]
-fn hash((owner, keys): (u32, Keys)) -> u64 {
-    let last = keys.last.distance_from(Value::UNIT) as u64;
-    let rest =
-        (u64::from(owner) << 32 | keys.others.distance_from(Value::UNIT) as u64).wrapping_mul(0xd134_2543_de82_ef95);
-    let (product, within) = (u128::from(rest ^ last >> 3 ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15, last & 7);
-    // The table takes its bucket from the lowest bits, and its tag from the highest.
-    ((product >> 64) as u64 ^ product as u64).wrapping_add(within | within << 57)
+pub(super) struct Index {
+    pages: Vec<[u32; PAGE_LEN]>,
+    names: HashMap<PageName, u32>,
+    latest: Option<(PageName, u32)>,
 }
 
-/// An [`Index`] of all places in a list, which is filled only once a search needs it. None does where each new last key
-/// lies beyond all earlier ones of its owner, as along a chain.
-pub(super) struct LazyIndex {
-    index: Index,
-    /// For each owner, the least and the greatest last key that has been asked for.
-    extremes: Vec<Option<(Value, Value)>>,
-}
-
-impl LazyIndex {
-    pub fn new(owners: usize) -> LazyIndex {
-        LazyIndex { index: Index::default(), extremes: vec![None; owners] }
-    }
-
-    /// What is not found must be appended to the list, which is `len` long.
-    #[inline(always)]
-    pub fn find(&mut self, wanted: (u32, Keys), len: u32, at: impl Fn(u32) -> (u32, Keys)) -> Option<u32> {
-        let (last, extremes) = (wanted.1.last, &mut self.extremes[wanted.0 as usize]);
-        if !extremes.is_some_and(|(least, greatest)| least <= last && last <= greatest) {
-            *extremes = Some(extremes.map_or((last, last), |(least, greatest)| (least.min(last), greatest.max(last))));
-            return None;
-        }
-        if at(len - 1) == wanted {
-            return Some(len - 1);
-        }
-        (self.index.0.len() as u32..len).for_each(|place| self.index.insert(place, &at));
-        self.index.find(wanted, at)
-    }
+#[inline(always)]
+fn locate(owner: u32, keys: Keys) -> (PageName, usize) {
+    let last = keys.last.distance_from(Value::UNIT);
+    ((owner, keys.others, (last / PAGE_LEN) as u32), last % PAGE_LEN)
 }
 
 impl Index {
     #[inline]
-    pub fn find(&self, wanted: (u32, Keys), at: impl Fn(u32) -> (u32, Keys)) -> Option<u32> {
-        self.0.find(hash(wanted), |&place| at(place) == wanted).copied()
+    pub fn find(&self, owner: u32, keys: Keys) -> Option<u32> {
+        let (name, place) = locate(owner, keys);
+        Some(self.pages[*self.names.get(&name)? as usize][place]).filter(|&number| number != VACANT)
     }
 
-    #[inline]
-    pub fn insert(&mut self, place: u32, at: impl Fn(u32) -> (u32, Keys)) {
-        self.0.insert_unique(hash(at(place)), place, |&other| hash(at(other)));
+    /// The number that is there, which is `fresh` if there was none.
+    #[inline(always)]
+    pub fn find_or_insert(&mut self, owner: u32, keys: Keys, fresh: u32) -> u32 {
+        let (name, place) = locate(owner, keys);
+        let page = match self.latest {
+            Some((latest, page)) if latest == name => page,
+            _ => self.turn_to(name),
+        };
+        let number = &mut self.pages[page as usize][place];
+        if *number == VACANT {
+            *number = fresh;
+        }
+        *number
+    }
+
+    fn turn_to(&mut self, name: PageName) -> u32 {
+        let page = *self.names.entry(name).or_insert_with(|| {
+            self.pages.push([VACANT; PAGE_LEN]);
+            self.pages.len() as u32 - 1
+        });
+        self.latest.insert((name, page)).1
     }
 }

@@ -14,6 +14,7 @@ mod lost;
 mod members;
 mod order;
 mod parallel;
+mod relay;
 mod runs;
 mod search;
 mod stream;

@@ -8,17 +8,26 @@ use super::Chart;
 use super::chart::Run;
 use crate::graph::{Graph, visit_components};
 use crate::limits::{Stop, Watch};
-use crate::lists::Lists;
+
 use crate::plan::Plan;
 
 /// How many blocks share one pass over a rule's constant tensors at most.
 pub(super) const BATCH: usize = 64;
 
-/// Groups of blocks, each after those that it needs: a cycle, or blocks that do not need each other.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// Each block needs only those before it.
+    Sequence,
+    /// No block needs another.
+    Batch,
+    Cycle,
+}
+
+/// Parts of the chart, each after those that it needs.
 #[derive(Default)]
 pub(crate) struct Order {
-    pub groups: Lists<u32>,
-    pub is_cyclic: Vec<bool>,
+    blocks: Vec<u32>,
+    parts: Vec<(Range<u32>, Kind)>,
     /// Whether blocks that do not need each other have been gathered.
     pub is_batched: bool,
 }
@@ -82,8 +91,7 @@ impl Graph for Dependencies<'_> {
 
     fn component(&mut self, members: &[u32], is_cyclic: bool) {
         members.iter().for_each(|&block| self.is_done[block as usize] = true);
-        self.order.groups.push(members.iter().copied());
-        self.order.is_cyclic.push(is_cyclic);
+        self.order.push(members.iter().copied(), if is_cyclic { Kind::Cycle } else { Kind::Sequence });
     }
 }
 
@@ -119,9 +127,40 @@ impl Order {
             }
             is_ordered.then_some(())?;
         }
-        let mut groups = Lists::default();
-        from_the_roots.rev().filter(|&block| is_needed[block as usize]).for_each(|block| groups.push([block]));
-        Some(Order { is_cyclic: vec![false; groups.len()], groups, is_batched: false })
+        let mut order = Order { blocks: Vec::with_capacity(count as usize), ..Order::default() };
+        order.push(from_the_roots.rev().filter(|&block| is_needed[block as usize]), Kind::Sequence);
+        Some(order)
+    }
+
+    #[inline]
+    fn push(&mut self, blocks: impl Iterator<Item = u32>, kind: Kind) {
+        let start = self.blocks.len() as u32;
+        self.blocks.extend(blocks);
+        match self.parts.last_mut() {
+            Some((part, Kind::Sequence)) if kind == Kind::Sequence => part.end = self.blocks.len() as u32,
+            _ => self.parts.push((start..self.blocks.len() as u32, kind)),
+        }
+    }
+
+    pub fn blocks(&self) -> &[u32] {
+        &self.blocks
+    }
+
+    pub(super) fn parts(&self) -> impl DoubleEndedIterator<Item = (&[u32], Kind)> {
+        self.parts.iter().map(|(part, kind)| (&self.blocks[part.start as usize..part.end as usize], *kind))
+    }
+
+    /// The blocks that are evaluated together, and whether they are a cycle.
+    pub fn groups(&self) -> impl DoubleEndedIterator<Item = (&[u32], bool)> {
+        self.parts().flat_map(|(blocks, kind)| {
+            blocks
+                .chunks(if kind == Kind::Sequence { 1 } else { blocks.len() })
+                .map(move |group| (group, kind == Kind::Cycle))
+        })
+    }
+
+    pub(super) fn has_cycle(&self) -> bool {
+        self.parts.iter().any(|part| part.1 == Kind::Cycle)
     }
 
     fn by_components(chart: &Chart, wanted: impl Iterator<Item = u32>, watch: &Watch<'_>) -> Result<Order, Stop> {
@@ -136,33 +175,31 @@ impl Order {
 
     /// Gathers the blocks that are equally far from the leaves, such as all spans of one width.
     pub(super) fn in_batches(&self, chart: &Chart) -> Order {
-        let (mut levels, mut group_levels) = (vec![0; chart.source_count()], Vec::new());
-        for group in self.groups.iter() {
+        let (mut levels, mut groups) = (vec![0; chart.source_count()], Vec::new());
+        for (group, is_cyclic) in self.groups() {
             let mut level = 1;
             chart.for_each_source(group, |source| level = level.max(levels[source as usize] + 1));
             group.iter().for_each(|&block| levels[block as usize] = level);
-            group_levels.push(level);
+            groups.push((level, is_cyclic, group));
         }
-        let mut groups: Vec<usize> = (0..self.groups.len()).collect();
-        groups.sort_by_key(|&group| (group_levels[group], self.is_cyclic[group]));
+        groups.sort_by_key(|&(level, is_cyclic, _)| (level, is_cyclic));
         let mut batched = Order { is_batched: true, ..Order::default() };
-        for level in
-            groups.chunk_by(|&a, &b| group_levels[a] == group_levels[b] && !self.is_cyclic[a] && !self.is_cyclic[b])
-        {
-            for batch in level.chunks(BATCH) {
-                batched.groups.push(batch.iter().flat_map(|&group| &self.groups[group]).copied());
-                batched.is_cyclic.push(self.is_cyclic[batch[0]]);
-            }
+        for batch in groups.chunk_by(|a, b| a.0 == b.0 && !a.1 && !b.1).flat_map(|level| level.chunks(BATCH)) {
+            batched.push(
+                batch.iter().flat_map(|group| group.2).copied(),
+                if batch[0].1 { Kind::Cycle } else { Kind::Batch },
+            );
         }
         batched
     }
 
-    /// For each source, the last group that reads it.
+    /// For each source, the last block that reads it; `u32::MAX` for a root, and for what none reads.
     pub fn last_readers(&self, chart: &Chart) -> Vec<u32> {
         let mut last = vec![u32::MAX; chart.source_count()];
-        for (group, index) in self.groups.iter().zip(0..) {
-            chart.for_each_source(group, |source| last[source as usize] = index);
+        for &block in &self.blocks {
+            chart.for_each_source(&[block], |source| last[source as usize] = block);
         }
+        chart.roots.iter().for_each(|&root| last[root as usize] = u32::MAX);
         last
     }
 }

@@ -31,6 +31,10 @@ impl Runs {
 
     /// False if the weight cannot be kept here.
     pub fn set(&mut self, source: u32, weight: Wide, error: f64) -> bool {
+        if !Numbers::is_plain(weight) {
+            self.rows.give_exponents();
+            self.columns.give_exponents();
+        }
         self.row_places[source as usize].iter().all(|&place| self.rows.set(place as usize, weight, error))
             && self
                 .column_places

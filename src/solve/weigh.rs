@@ -79,7 +79,7 @@ impl<'a> Job<'a> {
         let (roots, is_generous) = (chart.roots.iter().copied(), keep != Keep::All && chart.has_joins());
         let mut order = Order::new(plan, chart, others.chain(roots.clone()), watch)?;
         // But a cycle is too dear to solve on the chance that it is needed.
-        if is_generous && order.is_cyclic.contains(&true) {
+        if is_generous && order.has_cycle() {
             order = Order::new(plan, chart, roots, watch)?;
         }
         Ok(Job { plan, chart, order, keep, watch })

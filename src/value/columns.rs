@@ -4,11 +4,46 @@ use smallvec::SmallVec;
 
 use super::{Op, Store, Value};
 
+impl Value {
+    /// How often it is in a column. The loop has no way out, so that it is done in vectors.
+    #[inline]
+    pub fn count_in(self, column: &[Value]) -> usize {
+        column.iter().map(|&value| u32::from(value == self)).sum::<u32>() as usize
+    }
+
+    #[inline(always)]
+    fn offset_from_zero(self) -> i32 {
+        self.0.wrapping_sub(Value::ZERO.0) as i32
+    }
+}
+
+/// Whether all are integers from -2^`bits` up to 2^`bits`.
+#[inline(always)]
+fn are_small(column: &[Value], bits: u32) -> bool {
+    column.iter().fold(0, |all, value| all | value.offset_from_zero().wrapping_add(1 << bits)) >> (bits + 1) == 0
+}
+
+#[inline(always)]
+fn pairwise(left: &[Value], right: &[Value], apply: impl Fn(Value, Value) -> Option<Value>) -> Vec<Value> {
+    left.iter().zip(right).map(|(&a, &b)| apply(a, b).unwrap_or(Value::ABSENT)).collect()
+}
+
+#[inline(always)]
+fn on_integers(left: &[Value], right: &[Value], bits: u32, apply: impl Fn(i32, i32) -> Value) -> Option<Vec<Value>> {
+    (are_small(left, bits) && are_small(right, bits))
+        .then(|| pairwise(left, right, |a, b| Some(apply(a.offset_from_zero(), b.offset_from_zero()))))
+}
+
 impl Op {
     /// Each argument is a column of `len` values.
     pub fn apply_to_columns(self, store: &mut Store, args: &[&[Value]], len: usize) -> Vec<Value> {
-        let mut results = self.apply_to_common_values(store, args).unwrap_or_else(|| vec![Value::ABSENT; len]);
-        if results.contains(&Value::ABSENT) && self != Op::Choose {
+        if let &[left, right] = args
+            && let Some(results) = self.on_columns_of_integers(left, right)
+        {
+            return results;
+        }
+        let mut results = self.on_common_values(store, args).unwrap_or_else(|| vec![Value::ABSENT; len]);
+        if self != Op::Choose && Value::ABSENT.count_in(&results) > 0 {
             for (at, result) in results.iter_mut().enumerate().filter(|(_, result)| **result == Value::ABSENT) {
                 let row: SmallVec<[Value; 4]> = args.iter().map(|arg| arg[at]).collect();
                 if !row.contains(&Value::ABSENT) {
@@ -19,42 +54,92 @@ impl Op {
         results
     }
 
-    /// What positions and suffixes need, in tight loops. Any other row is left absent.
-    fn apply_to_common_values(self, store: &Store, args: &[&[Value]]) -> Option<Vec<Value>> {
-        let is_uniform = |column: &[Value]| column.iter().fold(true, |same, &value| same & (value == column[0]));
-        let part = |lists: &[Value], pick: fn((Value, Value)) -> Value| {
-            let part_of = |list| (list != Value::ABSENT).then(|| store.split_list(list)).flatten().map(pick);
-            lists.iter().map(|&list| part_of(list).unwrap_or(Value::ABSENT)).collect()
-        };
+    /// `None` unless all are so small that the results are held in their ids too.
+    fn on_columns_of_integers(self, left: &[Value], right: &[Value]) -> Option<Vec<Value>> {
+        let int = |integer: i32| Value(Value::ZERO.0.wrapping_add_signed(integer));
+        match self {
+            Op::Add => on_integers(left, right, 28, |a, b| int(a + b)),
+            Op::Subtract => on_integers(left, right, 28, |a, b| int(a - b)),
+            Op::Multiply => on_integers(left, right, 14, |a, b| int(a * b)),
+            Op::Min => on_integers(left, right, 28, |a, b| int(a.min(b))),
+            Op::Max => on_integers(left, right, 28, |a, b| int(a.max(b))),
+            Op::Equal => on_integers(left, right, 28, |a, b| Value::bool(a == b)),
+            Op::NotEqual => on_integers(left, right, 28, |a, b| Value::bool(a != b)),
+            Op::Less => on_integers(left, right, 28, |a, b| Value::bool(a < b)),
+            Op::LessOrEqual => on_integers(left, right, 28, |a, b| Value::bool(a <= b)),
+            Op::Greater => on_integers(left, right, 28, |a, b| Value::bool(a > b)),
+            Op::GreaterOrEqual => on_integers(left, right, 28, |a, b| Value::bool(a >= b)),
+            _ => None,
+        }
+    }
+
+    /// What sequences need, in tight loops. Any other row is left absent.
+    fn on_common_values(self, store: &Store, args: &[&[Value]]) -> Option<Vec<Value>> {
+        let is_uniform = |column: &[Value]| column.first().is_some_and(|first| first.count_in(column) == column.len());
+        if let (Op::Choose, &[conditions, yes, no]) = (self, args) {
+            let choose = |((&condition, &yes), &no): ((&Value, _), _)| match condition.truth() {
+                Ok(true) => yes,
+                Ok(false) => no,
+                Err(_) => Value::ABSENT,
+            };
+            return Some(conditions.iter().zip(yes).zip(no).map(choose).collect());
+        }
+        args.iter().all(|arg| Value::ABSENT.count_in(arg) == 0).then_some(())?;
         Some(match (self, args) {
-            (Op::Choose, &[conditions, yes, no]) => {
-                let choose = |((&condition, &yes), &no): ((&Value, _), _)| match condition.truth() {
-                    Ok(true) => yes,
-                    Ok(false) => no,
-                    Err(_) => Value::ABSENT,
-                };
-                conditions.iter().zip(yes).zip(no).map(choose).collect()
+            (Op::Car, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.0)),
+            (Op::Cdr, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.1)),
+            (Op::Index, &[lists, positions]) if is_uniform(lists) => {
+                let item = store.first_items(lists[0]);
+                // The offset of any value that is no small integer is negative, or beyond the longest list.
+                pairwise(lists, positions, |_, position| item(position.offset_from_zero() as u32 as usize))
             }
-            (Op::Car, &[lists]) => part(lists, |(head, _)| head),
-            (Op::Cdr, &[lists]) => part(lists, |(_, tail)| tail),
-            (Op::Index, &[lists @ &[list, ..], positions]) if list != Value::ABSENT && is_uniform(lists) => {
-                let item = store.first_items(list);
-                pairwise(lists, positions, |_, position| item(usize::try_from(position.as_inline()?).ok()?))
+            (Op::Equal | Op::NotEqual, &[left, right]) if Value::NIL.count_in(right) == right.len() => {
+                pairwise(left, right, |a, b| Some(Value::bool((a == b) == (self == Op::Equal))))
             }
-            (Op::Equal, &[left, right]) => pairwise(left, right, |a, b| {
-                (a != Value::ABSENT && b != Value::ABSENT).then(|| store.equal(a, b).ok().map(Value::bool))?
-            }),
-            (Op::Add, &[left, right]) => pairwise(left, right, |a, b| Op::Add.on_small_integers(a, b)),
-            (Op::Subtract, &[left, right]) => pairwise(left, right, |a, b| Op::Subtract.on_small_integers(a, b)),
-            (Op::Less, &[left, right]) => pairwise(left, right, |a, b| Op::Less.on_small_integers(a, b)),
-            (Op::Greater, &[left, right]) => pairwise(left, right, |a, b| Op::Greater.on_small_integers(a, b)),
+            (Op::Equal, &[left, right]) => pairwise(left, right, |a, b| store.equal(a, b).ok().map(Value::bool)),
             (_, &[left, right]) => pairwise(left, right, |a, b| self.on_small_integers(a, b)),
             _ => return None,
         })
     }
 }
 
-#[inline(always)]
-fn pairwise(left: &[Value], right: &[Value], apply: impl Fn(Value, Value) -> Option<Value>) -> Vec<Value> {
-    left.iter().zip(right).map(|(&a, &b)| apply(a, b).unwrap_or(Value::ABSENT)).collect()
+impl Store {
+    /// Each value's size: a small integer itself, or the length of a list; else zero.
+    pub fn sizes(&self, column: &[Value]) -> Vec<i32> {
+        if are_small(column, 28) {
+            return column.iter().map(|value| value.offset_from_zero()).collect();
+        }
+        let size = |value: Value| value.as_inline().or_else(|| Some(self.list_length(value)? as i64));
+        column.iter().map(|&value| size(value).unwrap_or(0) as i32).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_row_is_what_the_built_in_gives_alone() {
+        let mut store = Store::new();
+        let integers =
+            [0, 1, -1, 2, 1 << 14, -(1 << 14), (1 << 28) - 1, -(1 << 28), (1 << 30) - 1, -(1 << 30), 1 << 40];
+        let mut values = integers.map(|integer| store.int(integer)).to_vec();
+        let shared = store.list(&values[..2]);
+        values.extend([store.real(0.5), store.string("a"), shared, Value::NIL, Value::TRUE, Value::ABSENT]);
+        values.push(store.cons(Value::ONE, shared).unwrap());
+        let ops = [Op::Add, Op::Subtract, Op::Multiply, Op::Modulo, Op::Min, Op::Max, Op::Index, Op::Car, Op::Cdr];
+        let tests = [Op::Equal, Op::NotEqual, Op::Less, Op::LessOrEqual, Op::Greater, Op::GreaterOrEqual];
+        for op in ops.into_iter().chain(tests) {
+            for (&a, &b) in values.iter().flat_map(|a| values.iter().map(move |b| (a, b))) {
+                let row = &[a, b][..if matches!(op, Op::Car | Op::Cdr) { 1 } else { 2 }];
+                let alone = (!row.contains(&Value::ABSENT)).then(|| op.apply(&mut store, row).ok()).flatten();
+                let columns: Vec<&[Value]> = row.chunks(1).collect();
+                assert_eq!(
+                    op.apply_to_columns(&mut store, &columns, 1),
+                    [alone.unwrap_or(Value::ABSENT)],
+                    "{op:?} {row:?}"
+                );
+            }
+        }
+    }
 }

@@ -57,9 +57,8 @@ impl Value {
         (-INLINE_BIAS..INLINE_BIAS).contains(&integer).then(|| Value(INLINE + (integer + INLINE_BIAS) as u32))
     }
 
-    /// The integer, if it is a small one.
     #[inline]
-    pub fn as_inline(self) -> Option<i64> {
+    fn as_inline(self) -> Option<i64> {
         (self.0 >= INLINE).then(|| i64::from(self.0 - INLINE) - INLINE_BIAS)
     }
 }

@@ -150,9 +150,8 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         pass.set(root, vec![seed; evaluation.entry_count(root)])?;
     }
     let mut taken = Vec::new();
-    for index in (0..order.groups.len()).rev() {
-        let group = &order.groups[index];
-        if order.is_cyclic[index] {
+    for (group, is_cyclic) in order.groups().rev() {
+        if is_cyclic {
             pass.close_cycle(group)?;
         }
         for &block in group {

@@ -43,11 +43,8 @@ pub(super) struct Awaiting {
 impl Search<'_> {
     #[inline]
     pub(super) fn call(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32, log_weight: f64) -> u32 {
-        let (known, next) = (&self.found.calls, self.calls.len() as u32);
-        let call = self
-            .call_ids
-            .find((nonterminal.0, keys), next, |call| (known[call as usize].0.0, known[call as usize].1))
-            .unwrap_or(next);
+        let next = self.calls.len() as u32;
+        let call = self.call_ids.find_or_insert(nonterminal.0, keys, next);
         if call == next {
             self.found.calls.push((nonterminal, keys));
             // Where executions die is told from the blocks that are really found.
@@ -94,9 +91,7 @@ impl Search<'_> {
     #[inline]
     pub(super) fn block(&self, call: u32, keys: Keys) -> Option<u32> {
         match self.results(call) {
-            many if many.len() > FEW_RESULTS => {
-                self.block_ids.find((call, keys), |block| self.found.blocks[block as usize])
-            }
+            many if many.len() > FEW_RESULTS => self.block_ids.find(call, keys),
             few => few.iter().copied().find(|&block| self.found.blocks[block as usize].1 == keys),
         }
     }
@@ -124,12 +119,11 @@ impl Search<'_> {
             _ => &[],
         };
         for &block in unindexed {
-            self.block_ids.insert(block, |block| self.found.blocks[block as usize]);
-            let (Some(members), keys) = (&mut own.members, self.found.blocks[block as usize].1) else { continue };
-            let number = *self.key_numbers.entry(keys).or_insert_with(|| {
-                self.numbered_keys.push(keys);
-                self.numbered_keys.len() as u32 - 1
-            });
+            let keys = self.found.blocks[block as usize].1;
+            self.block_ids.find_or_insert(call, keys, block);
+            let Some(members) = &mut own.members else { continue };
+            let number = self.key_numbers.find_or_insert(0, keys, self.numbered_keys.len() as u32);
+            self.numbered_keys.extend((number as usize == self.numbered_keys.len()).then_some(keys));
             if !members.insert(number) {
                 own.members = None;
             }

@@ -4,17 +4,16 @@ mod calls;
 mod frontier;
 mod steps;
 
-use foldhash::HashMap;
-
 use calls::{Awaiting, Call, FEW_RESULTS, Results};
 pub(super) use frontier::{Awaited, Pending};
 
 use super::agenda::{Heaviest, InOrder, Task};
 use super::chart::{Chart, Term};
-use super::keys::{Index, LazyIndex};
+use super::keys::Index;
 use super::tables::KeyedTables;
 use super::{Found, Keys};
 use crate::limits::{Stop, Watch};
+use crate::lists::Grouping;
 use crate::plan::{Allowance, Plan, RuleId};
 use crate::report::Error;
 use crate::value::{Store, Value};
@@ -45,10 +44,10 @@ pub(crate) struct Search<'a> {
     pub found: Found,
     calls: Vec<Call>,
     awaited: Vec<Awaiting>,
-    call_ids: LazyIndex,
+    call_ids: Index,
     block_ids: Index,
     /// The keys in the bit sets, numbered.
-    key_numbers: HashMap<Keys, u32>,
+    key_numbers: Index,
     numbered_keys: Vec<Keys>,
     tables: KeyedTables,
     /// Each with the start of its registers in `saved`.
@@ -57,7 +56,7 @@ pub(crate) struct Search<'a> {
     /// Linked lists of operands, latest first.
     trails: Vec<(u32, u32)>,
     /// Terms by their block, and terms whose last operand is any result of a call, by their own call.
-    terms: Vec<(u32, Term)>,
+    terms: Grouping<Term>,
     tails: Vec<(u32, Term)>,
     operands: Vec<u32>,
     in_order: InOrder,
@@ -79,15 +78,15 @@ impl<'a> Search<'a> {
             found: Found { store, globals, ..Found::default() },
             calls: Vec::new(),
             awaited: Vec::new(),
-            call_ids: LazyIndex::new(plan.nonterminals.len()),
+            call_ids: Index::default(),
             block_ids: Index::default(),
-            key_numbers: HashMap::default(),
+            key_numbers: Index::default(),
             numbered_keys: Vec::new(),
             tables: KeyedTables::default(),
             waiters: Vec::new(),
             saved: Vec::new(),
             trails: Vec::new(),
-            terms: Vec::new(),
+            terms: Grouping::default(),
             tails: Vec::new(),
             operands: Vec::new(),
             in_order: InOrder::default(),
@@ -144,15 +143,18 @@ impl<'a> Search<'a> {
 
     /// The chart of a search that is complete.
     pub fn into_chart(mut self) -> Chart {
-        self.call_ids = LazyIndex::new(0);
-        (self.trails, self.waiters, self.saved) = Default::default();
+        (self.call_ids, self.trails, self.waiters, self.saved) = Default::default();
         let (mut terms, mut tails) = (std::mem::take(&mut self.terms), Vec::new());
         for &(caller, term) in &self.tails {
             match self.results(term.last) {
                 many if many.len() > FEW_RESULTS => tails.push((caller, term)),
-                few => terms.extend(few.iter().filter_map(|&last| {
-                    Some((self.block(caller, self.found.blocks[last as usize].1)?, Term { last, ..term }))
-                })),
+                few => {
+                    for &last in few {
+                        if let Some(block) = self.block(caller, self.found.blocks[last as usize].1) {
+                            terms.add(block, Term { last, ..term });
+                        }
+                    }
+                }
             }
         }
         let roots = self.results(0).to_vec();

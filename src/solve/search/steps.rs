@@ -335,7 +335,7 @@ impl<'a> Search<'a> {
         let (head, last) = self.trails.get(at.trail as usize).copied().unwrap_or((NO_TRAIL, NO_OPERAND));
         let (term, block, log_weight) =
             (self.term(at, head, last), self.add_result(at.call, keys), self.log_weight_of(at.trail));
-        self.terms.push((block, term));
+        self.terms.add(block, term);
         if let Some(agenda) = &mut self.heaviest
             && raise(&mut agenda.blocks, block, log_weight)
         {

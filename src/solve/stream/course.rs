@@ -13,7 +13,7 @@ pub(super) struct Place {
     /// One recursion is over before the next begins.
     recursion: u32,
     /// How far the keys have come, all told.
-    level: i64,
+    level: i32,
     /// The nonterminal's, after those of its callers.
     turn: u32,
 }
@@ -61,13 +61,7 @@ impl Layout {
 pub(super) struct Course<'a> {
     layout: &'a Layout,
     /// For each key of each head: 1 if it rises, -1 if it falls, and 0 if it does both or neither.
-    directions: Vec<Vec<i64>>,
-}
-
-/// An integer, or the length of a list.
-#[inline]
-fn size(store: &Store, key: Value) -> i64 {
-    key.as_inline().or_else(|| store.list_length(key).map(|length| length as i64)).unwrap_or(0)
+    directions: Vec<Vec<i32>>,
 }
 
 impl<'a> Course<'a> {
@@ -77,9 +71,9 @@ impl<'a> Course<'a> {
             let steers = head.as_ref().map_or(&[][..], |head| &head.steers);
             let direction = |key: usize| {
                 let own = found.calls.iter().filter(|call| call.0.index() == id && steers[key]);
-                let sizes = own.map(|call| size(&found.store, call.1.get(&found.store, key, steers.len())));
-                let first = sizes.clone().next();
-                i64::from(sizes.clone().max() > first) - i64::from(sizes.min() < first)
+                let keys: Vec<Value> = own.map(|call| call.1.get(&found.store, key, steers.len())).collect();
+                let sizes = found.store.sizes(&keys);
+                i32::from(sizes.iter().max() > sizes.first()) - i32::from(sizes.iter().min() < sizes.first())
             };
             (0..steers.len()).map(direction).collect()
         };
@@ -91,15 +85,17 @@ impl<'a> Course<'a> {
     }
 
     /// The level of each of `len` calls, given a column for each key.
-    pub fn levels(&self, callee: NonterminalId, keys: &[Vec<Value>], len: usize, store: &Store) -> Vec<i64> {
-        let mut levels = vec![0; len];
+    pub fn levels(&self, callee: NonterminalId, keys: &[Vec<Value>], len: usize, store: &Store) -> Vec<i32> {
+        let mut levels = vec![0i32; len];
         for (column, &direction) in keys.iter().zip(&self.directions[callee.index()]).filter(|(_, way)| **way != 0) {
-            levels.iter_mut().zip(column).for_each(|(level, &key)| *level += direction * size(store, key));
+            for (level, size) in levels.iter_mut().zip(store.sizes(column)) {
+                *level = if direction > 0 { level.wrapping_add(size) } else { level.wrapping_sub(size) };
+            }
         }
         levels
     }
 
-    pub fn place(&self, callee: NonterminalId, level: i64, caller: Place) -> Place {
+    pub fn place(&self, callee: NonterminalId, level: i32, caller: Place) -> Place {
         let turn = self.layout.turns[callee.index()];
         match &self.layout.heads[callee.index()] {
             Some(head) => Place { recursion: head.recursion, level, turn },

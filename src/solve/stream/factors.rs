@@ -45,7 +45,8 @@ impl FactorWeights {
             let (known, factors) =
                 (&mut self.starts[usize::from(*is_planned)], if *is_planned { &plan.factors } else { &found.factors });
             let mut starts: Vec<u32> = column.iter().map(|id| known[id.index()]).collect();
-            let unread = if starts.contains(&UNREAD) { &column[..] } else { &[] };
+            let unread =
+                if starts.iter().fold(false, |any, &start| any | (start == UNREAD)) { &column[..] } else { &[] };
             for (start, &id) in starts.iter_mut().zip(unread) {
                 if known[id.index()] == UNREAD {
                     let (entries, error) = entries_of(factors.get(id), &operand.layout, &found.store);

@@ -36,7 +36,7 @@ use crate::value::Value;
 /// How many calls and blocks of each nonterminal are searched first, to see which way the keys go.
 const TRIAL_SIZE: f64 = 64.0;
 /// How many calls go through a rule's steps together.
-const ROWS: usize = 512;
+const ROWS: usize = 256;
 /// Roughly how many nanoseconds it takes to run a rule for a wave, and for one term of a chart, besides arithmetic.
 const WAVE_COST: f64 = 700.0;
 const TERM_COST: f64 = 250.0;
@@ -57,6 +57,13 @@ impl From<Stop> for Ended {
 
 fn require(holds: bool) -> Result<(), Ended> {
     if holds { Ok(()) } else { Err(Ended::Unsuited) }
+}
+
+/// Splits levels into runs of equal ones. Mostly all are, which is seen a vector at a time.
+fn runs(levels: &[i32]) -> impl Iterator<Item = &[i32]> {
+    let is_one_run = levels.iter().fold(0, |differences, level| differences | (level ^ levels[0])) == 0;
+    let (whole, mixed) = levels.split_at(if is_one_run { levels.len() } else { 0 });
+    is_one_run.then_some(whole).into_iter().chain(mixed.chunk_by(|a, b| a == b))
 }
 
 /// What all runs of a plan share.
@@ -91,6 +98,7 @@ impl Stream {
             factors: FactorWeights::new(plan),
             found: &mut search.found,
             waves: BTreeMap::new(),
+            spare: None,
             columns: Vec::new(),
             total: (Wide::ZERO, 0.0),
             lag: 0.0,
@@ -114,6 +122,8 @@ struct Flow<'a> {
     found: &'a mut Found,
     /// Those that are still to come.
     waves: BTreeMap<Place, Wave>,
+    /// One that is over, for its memory.
+    spare: Option<Wave>,
     columns: Vec<Column>,
     /// Of the executions that have ended, with its relative error.
     total: (Wide, f64),
@@ -132,12 +142,13 @@ impl Flow<'_> {
             )?;
             require(self.lag <= PATIENCE)?;
             wave.settle()?;
-            for rule in self.plan.nonterminals[wave.nonterminal.index()].rules.clone().map(RuleId) {
+            for rule in self.plan.nonterminals[wave.nonterminal].rules.clone().map(RuleId) {
                 for first in (0..wave.len()).step_by(ROWS) {
                     let rows = Rows::of(self.plan.rule(rule), &wave, first..wave.len().min(first + ROWS));
                     self.run_rule(rule, rows, &wave, place)?;
                 }
             }
+            self.spare = Some(wave);
         }
         let (total, error) = self.total;
         require(total.is_positive_and_finite() && error <= accepted_error(total)).map(|()| total)
@@ -169,13 +180,19 @@ impl Flow<'_> {
         for first in (0..rows.len()).step_by(COLUMN_LEN) {
             let part = first..rows.len().min(first + COLUMN_LEN);
             let callers = &rows.callers[part.clone()];
+            let is_stretch = (callers[0]..).zip(callers).fold(true, |all, (next, &call)| all & (next == call));
             for (given, Column(column)) in arithmetic.given.iter().zip(&mut self.columns) {
+                let (column, unused) = column.split_at_mut(callers.len());
+                unused.fill(0.0);
                 let (weights, places) = match *given {
+                    Given::Caller(entry) if is_stretch => {
+                        column.copy_from_slice(&wave.weights(entry)[callers[0] as usize..][..callers.len()]);
+                        continue;
+                    }
                     Given::Caller(entry) => (wave.weights(entry), callers),
                     Given::Factor(factor, entry) => (&self.factors.entries()[entry..], &starts[factor][part.clone()]),
                 };
                 column.iter_mut().zip(places).for_each(|(weight, &place)| *weight = weights[place as usize]);
-                column[places.len()..].fill(0.0);
             }
             add_up_columns(&arithmetic.sums, &mut self.columns, arithmetic.given.len());
             let Some(callee) = callee else {
@@ -185,7 +202,7 @@ impl Flow<'_> {
                 continue;
             };
             let mut start = 0;
-            for run in rows.levels[part.clone()].chunk_by(|a, b| a == b) {
+            for run in runs(&rows.levels[part.clone()]) {
                 let target = self.waves.get_mut(&self.course.place(callee, run[0], place)).expect("it has been called");
                 let (run, callees) = (start..start + run.len(), &rows.callees[first + start..][..run.len()]);
                 target.error = target.error.max(error);
@@ -213,14 +230,15 @@ impl Flow<'_> {
     ) -> Result<(), Ended> {
         rows.levels = self.course.levels(callee, keys, rows.len(), &self.found.store);
         rows.callees.reserve(rows.len());
-        for run in rows.levels.chunk_by(|a, b| a == b) {
+        for run in runs(&rows.levels) {
             let (own, range) =
                 (self.course.place(callee, run[0], place), rows.callees.len()..rows.callees.len() + run.len());
             require(own > place)?;
             let entries = self.plan.nonterminals[callee.index()].block_len;
             self.watch.reserve(run.len() * entries * size_of::<f64>())?;
-            let target =
-                self.waves.entry(own).or_insert_with(|| Wave::new(callee, keys.len(), entries, wave.depth + 1));
+            let target = self.waves.entry(own).or_insert_with(|| {
+                self.spare.take().unwrap_or_default().reset(callee, keys.len(), entries, wave.depth + 1)
+            });
             target.enter(keys, range.clone(), (wave, &rows.callers[range]), &mut rows.callees);
         }
         Ok(())

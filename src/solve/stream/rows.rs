@@ -18,13 +18,14 @@ use crate::value::Value;
 const MOST_ROWS: usize = 1 << 20;
 /// How many of its tables each step has at hand.
 const RECENT_TABLES: usize = 256;
+const NO_FACTOR: FactorId = FactorId(u32::MAX);
 
 /// The ways in which some calls have got through a rule so far. A column is empty until a step fills it.
 pub(super) struct Rows {
     /// Each row's call, by its place in the wave.
     pub callers: Vec<u32>,
     /// The level of each row's callee, and its place in the wave there.
-    pub levels: Vec<i64>,
+    pub levels: Vec<i32>,
     pub callees: Vec<u32>,
     /// A column for each factor that has been chosen, and whether it is the plan's.
     pub factors: Vec<(bool, Vec<FactorId>)>,
@@ -80,7 +81,7 @@ impl Rows {
 
     fn evaluate_without_error(&self, formula: &Expr, found: &mut Found) -> Result<Vec<Value>, Ended> {
         let values = self.evaluate(formula, found).into_owned();
-        require(!values.contains(&Value::ABSENT)).map(|()| values)
+        require(Value::ABSENT.count_in(&values) == 0).map(|()| values)
     }
 
     fn apply(&mut self, label: &Label, defined: &[NodeId], found: &mut Found) -> Result<(), Ended> {
@@ -90,11 +91,10 @@ impl Rows {
             }
             Label::Test(formula, wanted) => {
                 let (values, wanted) = (self.evaluate(formula, found), [*wanted, !wanted].map(Value::bool));
-                let count = |truth: Value| values.iter().map(|&value| u32::from(value == truth)).sum::<u32>() as usize;
-                match count(wanted[0]) {
+                match wanted[0].count_in(&values) {
                     all if all == self.len() => {}
                     some => {
-                        require(some + count(wanted[1]) == self.len())?;
+                        require(some + wanted[1].count_in(&values) == self.len())?;
                         let passed = (0..).zip(&*values).filter(|(_, value)| **value == wanted[0]).take(some);
                         self.pick(&passed.map(|(row, _)| row).collect::<Vec<_>>());
                     }
@@ -122,20 +122,20 @@ impl Rows {
 type Call = (NonterminalId, Vec<Vec<Value>>);
 
 /// A table with the one or two keys that it was made for.
-type Recent = Option<([Value; 2], Table)>;
+type Recent = ([Value; 2], Table);
 
 pub(super) struct KeyProgram<'a> {
     plan: &'a Plan,
     watch: &'a Watch<'a>,
     tables: KeyedTables,
     /// For each step of each rule.
-    recent: Vec<Vec<Vec<Recent>>>,
+    recent: Vec<Vec<Option<Box<[Recent; RECENT_TABLES]>>>>,
     registers: Vec<Value>,
 }
 
 impl<'a> KeyProgram<'a> {
     pub fn new(plan: &'a Plan, watch: &'a Watch<'a>) -> Self {
-        let recent = plan.rules.iter().map(|rule| vec![Vec::new(); rule.steps.len()]).collect();
+        let recent = plan.rules.iter().map(|rule| vec![None; rule.steps.len()]).collect();
         KeyProgram { plan, watch, tables: KeyedTables::default(), recent, registers: plan.registers() }
     }
 
@@ -155,19 +155,24 @@ impl<'a> KeyProgram<'a> {
             }
             Action::Suspect => return Err(Ended::Unsuited),
             Action::Fail => rows.pick(&[]),
-            Action::Probe(site) => _ = self.tables(request, site, rows, found)?,
+            Action::Probe(site) => _ = self.tables(request, site, rows, found, drop)?,
+            Action::Each(site) if site.key_outputs.is_empty() => {
+                let only = |table: Table| if table.len == 0 { NO_FACTOR } else { table.factor(0) };
+                let factors = self.tables(request, site, rows, found, only)?;
+                let has_gaps = factors.iter().fold(false, |any, &factor| any | (factor == NO_FACTOR));
+                let passed = has_gaps
+                    .then(|| (0..).zip(&factors).filter(|(_, id)| **id != NO_FACTOR).map(|(row, _)| row).collect());
+                rows.factors.push((site.is_planned(), factors));
+                passed.iter().for_each(|passed: &Vec<u32>| rows.pick(passed));
+            }
             Action::Each(site) => {
-                let tables = self.tables(request, site, rows, found)?;
-                let choices = if tables.iter().all(|table| table.len == 1) {
-                    tables.into_iter().map(|table| (table, 0)).collect()
-                } else {
-                    branch(&tables, rows)?
-                };
+                let choices = branch(&self.tables(request, site, rows, found, |table| table)?, rows)?;
                 self.choose(site, &choices, rows, found);
             }
             Action::Select(site, key) => {
                 let keys = rows.evaluate_without_error(key, found)?;
-                let (tables, factors) = (self.tables(request, site, rows, found)?, found.factors_of(self.plan, site));
+                let (tables, factors) =
+                    (self.tables(request, site, rows, found, |table| table)?, found.factors_of(self.plan, site));
                 let select = |(row, (table, key)): (u32, (Table, Value))| {
                     Some((row, (table, factors.keys(table, 1).binary_search(&found.store.canonical(key)).ok()?)))
                 };
@@ -193,9 +198,17 @@ impl<'a> KeyProgram<'a> {
         rows.factors.push((site.is_planned(), choices.iter().map(|&(table, index)| table.factor(index)).collect()));
     }
 
-    fn tables(&mut self, request: Request, site: &Site, rows: &Rows, found: &mut Found) -> Result<Vec<Table>, Ended> {
+    /// What `read` makes of each row's table.
+    fn tables<T: Clone>(
+        &mut self,
+        request: Request,
+        site: &Site,
+        rows: &Rows,
+        found: &mut Found,
+        read: impl Fn(Table) -> T,
+    ) -> Result<Vec<T>, Ended> {
         let keys = match &site.tables {
-            Tables::Planned(table) => return Ok(vec![*table; rows.len()]),
+            Tables::Planned(table) => return Ok(vec![read(*table); rows.len()]),
             Tables::OnDemand { keys, .. } => keys,
         };
         let mut table_of = |row: usize| {
@@ -203,19 +216,22 @@ impl<'a> KeyProgram<'a> {
             let (table, met) = self.tables.get(request, site, &mut self.registers, found, self.watch)?;
             require(!met.fault && met.unfinished.is_none()).map(|()| table)
         };
-        let (&[first @ last] | &[first, last]) = &keys[..] else { return (0..rows.len()).map(table_of).collect() };
-        let (recent, mut tables) =
-            (&mut self.recent[request.rule.index()][request.step as usize], Vec::with_capacity(rows.len()));
-        recent.resize(RECENT_TABLES, None);
-        for (row, (&a, &b)) in rows.registers[first.index()].iter().zip(&rows.registers[last.index()]).enumerate() {
-            let place = (a.distance_from(Value::UNIT).wrapping_mul(22).wrapping_add(b.distance_from(Value::UNIT)))
-                % RECENT_TABLES;
-            tables.push(match recent[place] {
-                Some((keys, table)) if keys == [a, b] => table,
-                _ => recent[place].insert(([a, b], table_of(row)?)).1,
-            });
+        let (&[first @ last] | &[first, last]) = &keys[..] else {
+            return (0..rows.len()).map(|row| table_of(row).map(&read)).collect();
+        };
+        let [first, last] = [first, last].map(|key| &rows.registers[key.index()]);
+        let (recent, table) = (&mut self.recent[request.rule.index()][request.step as usize], table_of(0)?);
+        let recent = recent.get_or_insert_with(|| Box::new([([first[0], last[0]], table); RECENT_TABLES]));
+        let mut all = vec![read(table); rows.len()];
+        for (row, ((&a, &b), own)) in first.iter().zip(last).zip(&mut all).enumerate() {
+            let place = a.distance_from(Value::UNIT).wrapping_mul(22).wrapping_add(b.distance_from(Value::UNIT));
+            let known = &mut recent[place % RECENT_TABLES];
+            if known.0 != [a, b] {
+                *known = ([a, b], table_of(row)?);
+            }
+            *own = read(known.1);
         }
-        Ok(tables)
+        Ok(all)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use hashbrown::HashTable;
+use foldhash::HashMap;
 
 use super::{Ended, require};
 use crate::fgg::NonterminalId;
@@ -18,48 +18,45 @@ const SPREAD: i32 = 500;
 /// So a rule may multiply by numbers that are this many from 1, all told, and nothing underflows.
 pub(super) const RULE_REACH: i32 = 1000 - SPREAD;
 
+#[derive(Default)]
 pub(super) struct Wave {
-    pub nonterminal: NonterminalId,
+    pub nonterminal: usize,
     /// How many calls led to its first.
     pub depth: u32,
     /// The greatest relative error in its weights.
     pub error: f64,
     /// A column for each key.
     keys: Vec<Vec<Value>>,
-    /// Each call by its fingerprint.
-    calls: HashTable<(u64, u32)>,
+    /// Numbers for the first two keys, the first three, and so on; and for all of them, which are those of the calls.
+    prefixes: Vec<HashMap<u64, u32>>,
+    calls: HashMap<u64, u32>,
     /// A column for each entry, to be scaled by each call's power of two.
     weights: Vec<Vec<f64>>,
-    exponents: Vec<i64>,
+    exponents: Vec<i32>,
 }
 
-/// For each row, the first two keys side by side, mixed with a hash of the others. So those two need no comparing.
-fn fingerprints(keys: &[Vec<Value>], rows: Range<usize>) -> Vec<u64> {
-    let mut prints = vec![0u64; rows.len()];
-    for (at, column) in keys.iter().enumerate() {
-        let multiplier = if at < 2 { 1 << (32 * at) } else { hash(at as u64) | 1 };
-        for (print, key) in prints.iter_mut().zip(&column[rows.clone()]) {
-            *print = print.wrapping_add(multiplier.wrapping_mul(key.distance_from(Value::UNIT) as u64));
-        }
-    }
-    prints
-}
-
-#[inline]
-fn hash(fingerprint: u64) -> u64 {
-    let product = u128::from(fingerprint) * 0x9e37_79b9_7f4a_7c15;
-    (product >> 64) as u64 ^ product as u64
+/// Two keys, or the number of some keys and one more.
+#[inline(always)]
+fn pair(first: u32, second: Value) -> u64 {
+    u64::from(first) << 32 | second.distance_from(Value::UNIT) as u64
 }
 
 impl Wave {
-    pub fn new(nonterminal: NonterminalId, keys: usize, entries: usize, depth: u32) -> Wave {
-        let (keys, weights) = (vec![Vec::new(); keys], vec![Vec::new(); entries]);
-        Wave { nonterminal, depth, error: 0.0, keys, calls: HashTable::new(), weights, exponents: Vec::new() }
+    /// Makes it an empty wave of another nonterminal, and keeps its memory.
+    pub fn reset(mut self, nonterminal: NonterminalId, keys: usize, entries: usize, depth: u32) -> Wave {
+        self.keys.resize_with(keys, Vec::new);
+        self.prefixes.resize_with(keys.saturating_sub(2), HashMap::default);
+        self.weights.resize_with(entries, Vec::new);
+        self.keys.iter_mut().for_each(Vec::clear);
+        self.prefixes.iter_mut().chain([&mut self.calls]).for_each(HashMap::clear);
+        self.weights.iter_mut().for_each(Vec::clear);
+        self.exponents.clear();
+        Wave { nonterminal: nonterminal.index(), depth, error: 0.0, ..self }
     }
 
     /// The start symbol's one call.
     pub fn first(start: NonterminalId) -> Wave {
-        Wave { weights: vec![vec![1.0]], exponents: vec![0], ..Wave::new(start, 0, 1, 0) }
+        Wave { nonterminal: start.index(), weights: vec![vec![1.0]], exponents: vec![0], ..Wave::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -75,7 +72,7 @@ impl Wave {
     }
 
     pub fn exponent(&self, call: u32) -> f64 {
-        self.exponents[call as usize] as f64
+        self.exponents[call as usize].into()
     }
 
     /// Appends to `callees` the call with each of these rows' keys. A new one starts with its caller's exponent.
@@ -86,27 +83,28 @@ impl Wave {
         (from, callers): (&Wave, &[u32]),
         callees: &mut Vec<u32>,
     ) {
-        if self.exponents.is_empty() {
-            self.calls.reserve(2 * rows.len(), |call| hash(call.0));
-            self.exponents.reserve(2 * rows.len());
-        }
-        let mut fresh = Vec::with_capacity(rows.len());
-        for ((row, print), &caller) in rows.clone().zip(fingerprints(keys, rows)).zip(callers) {
-            let is_same = |&(other, call): &(u64, u32)| {
-                other == print && (2..keys.len()).all(|at| self.keys[at][call as usize] == keys[at][row])
-            };
-            if let Some(&(_, call)) = self.calls.find(hash(print), is_same) {
-                callees.push(call);
-                continue;
+        let column = |at: usize| keys.get(at).map(|column| &column[rows.clone()]);
+        let mut numbers: Vec<u32> = match column(0).filter(|_| keys.len() > 1) {
+            Some(first) => first.iter().map(|key| key.distance_from(Value::UNIT) as u32).collect(),
+            None => vec![0; rows.len()],
+        };
+        for (known, middle) in self.prefixes.iter_mut().zip((1..).map_while(column)) {
+            for (number, &key) in numbers.iter_mut().zip(middle) {
+                let next = known.len() as u32;
+                *number = *known.entry(pair(*number, key)).or_insert(next);
             }
-            callees.push(self.len() as u32);
-            self.calls.insert_unique(hash(print), (print, self.len() as u32), |call| hash(call.0));
-            self.exponents.push(from.exponents[caller as usize]);
-            (2..keys.len()).for_each(|at| self.keys[at].push(keys[at][row]));
-            fresh.push(row);
         }
-        for (own, column) in self.keys.iter_mut().zip(keys).take(2) {
-            own.extend(fresh.iter().map(|&row| column[row]));
+        let (last, mut fresh) = (column(keys.len().wrapping_sub(1)), Vec::with_capacity(rows.len()));
+        callees.extend((0..).zip(numbers).map(|(row, number): (u32, u32)| {
+            let (next, key) = (self.calls.len() as u32, last.map_or(Value::UNIT, |last| last[row as usize]));
+            *self.calls.entry(pair(number, key)).or_insert_with(|| {
+                fresh.push(row);
+                next
+            })
+        }));
+        self.exponents.extend(fresh.iter().map(|&row| from.exponents[callers[row as usize] as usize]));
+        for (own, column) in self.keys.iter_mut().zip(keys) {
+            own.extend(fresh.iter().map(|&row| column[rows.start + row as usize]));
         }
         self.weights.iter_mut().for_each(|column| column.resize(self.exponents.len(), 0.0));
     }
@@ -120,11 +118,11 @@ impl Wave {
         columns: &mut [Column],
         first: usize,
     ) -> Result<(), Ended> {
-        let is_aligned =
-            |wave: &Wave, row: usize| wave.exponents[callees[row] as usize] == from.exponents[callers[row] as usize];
-        // Adding one row moves its callee's exponent, which another row may have had.
-        while let Some(row) = (0..callees.len()).find(|&row| {
-            !is_aligned(self, row) && results.iter().any(|&(_, column)| columns[column].0[first + row] != 0.0)
+        let has_weight =
+            |columns: &[Column], row: usize| results.iter().any(|own| columns[own.1].0[first + row] != 0.0);
+        // Adding one row moves its callee's exponent, which another row may have had. So each search starts anew.
+        while let Some(row) = callees.iter().zip(callers).enumerate().position(|(row, (&callee, &caller))| {
+            self.exponents[callee as usize] != from.exponents[caller as usize] && has_weight(columns, row)
         }) {
             let take = |&(entry, column): &(usize, usize)| (entry, std::mem::take(&mut columns[column].0[first + row]));
             self.add_unaligned(callees[row] as usize, results.iter().map(take), from.exponent(callers[row]))?;
@@ -149,7 +147,7 @@ impl Wave {
     }
 
     fn weights_of(&self, call: usize) -> smallvec::SmallVec<[Wide; 8]> {
-        self.weights.iter().map(|column| Wide::scaled(column[call], self.exponents[call] as f64)).collect()
+        self.weights.iter().map(|column| Wide::scaled(column[call], self.exponents[call].into())).collect()
     }
 
     /// Sets a call's weights, which are not all zero, on the exponent that suits them.
@@ -162,8 +160,8 @@ impl Wave {
             require(bits - exponent > -1000.0)?;
             column[call] = mantissa * power_of_two((bits - exponent) as i32);
         }
-        self.exponents[call] = exponent as i64;
-        Ok(())
+        self.exponents[call] = exponent as i32;
+        require(exponent.abs() < f64::from(i32::MAX))
     }
 
     /// Must be called between the last addition to the weights and their use.
