@@ -36,6 +36,15 @@ impl<T> Lists<T> {
         self.ends.push(self.items.len());
     }
 
+    /// Pushes one list that is made of these.
+    pub fn push_pieces<'a>(&mut self, pieces: impl Iterator<Item = &'a [T]>)
+    where
+        T: Copy + 'a,
+    {
+        pieces.for_each(|piece| self.items.extend(piece.iter().copied()));
+        self.ends.push(self.items.len());
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len() - 1
     }

@@ -4,7 +4,11 @@
 //! with all weights raised by a margin, until it has a u with f(u) · (1 + margin / 2) ≤ u, which is an upper bound. The
 //! least solution is convex in a factor on all weights, so lowering them moves it no further than raising them does:
 //! u − l bounds the error on both sides.
+//!
+//! A leap may overshoot, but it cannot mislead: l must be at rest in both directions, and below such a u there is just
+//! one fixed point.
 
+use super::leap::Leaps;
 use super::{Halt, Solve};
 use crate::kernel::{Axis, Contraction, PROCESSOR, Tensor};
 use crate::number::Wide;
@@ -28,6 +32,17 @@ pub(crate) struct Iteration<S> {
 /// g, on a tensor for each block.
 pub(crate) type Varying<'a, T> = dyn FnMut(&[T]) -> Result<Vec<T>, Halt> + 'a;
 
+/// The iterate that is wanted.
+#[derive(Clone, Copy, PartialEq)]
+enum Goal {
+    /// The first that is not raised at all. No leap is made on the way.
+    Exact,
+    /// One that is moved by no more than rounding.
+    Rest,
+    /// One that is raised by no more than this.
+    Ceiling(f64),
+}
+
 struct Sweeps<'a, 'g, T: Tensor> {
     constant: &'a [T],
     varying: &'a mut Varying<'g, T>,
@@ -46,19 +61,24 @@ pub(crate) fn iterate<T: Tensor<Weight: Solve>>(
     let mut sweeps = Sweeps { constant, varying, weight, left: most_sweeps };
     let zeros = constant.iter().map(|tensor| T::zeros(tensor.len())).collect();
     if let Some(toll) = toll {
-        return Ok(sweeps.rise(zeros, toll, 0.0)?.map(|heaviest| (heaviest, 0.0)));
+        return Ok(sweeps.rise(zeros, toll, Goal::Exact)?.map(|heaviest| (heaviest, 0.0)));
     }
     let margin = 2.0 * (error + SWEEP_ERROR);
-    let Some(lower) = sweeps.rise(zeros, 1.0, AT_REST)? else { return Ok(None) };
-    let Some(upper) = sweeps.rise(lower.clone(), 1.0 + margin, margin / 2.0)? else { return Ok(None) };
-    let error = growth(&upper, &lower).max(margin);
+    let Some(lower) = sweeps.rise(zeros, 1.0, Goal::Rest)? else { return Ok(None) };
+    let Some(upper) = sweeps.rise(lower.clone(), 1.0 + margin, Goal::Ceiling(margin / 2.0))? else { return Ok(None) };
+    let error = growth(&upper, &lower).max(growth(&lower, &upper)).max(margin);
     Ok((error <= MOST_ERROR).then_some((lower, error)))
 }
 
 impl<T: Tensor> Sweeps<'_, '_, T> {
-    /// The first iterate that `factor` · f raises by no more than `slack`.
-    fn rise(&mut self, mut x: Vec<T>, factor: f64, slack: f64) -> Result<Option<Vec<T>>, Halt> {
-        let mut reviewed = f64::INFINITY;
+    /// Iterates `factor` · f.
+    fn rise(&mut self, mut x: Vec<T>, factor: f64, goal: Goal) -> Result<Option<Vec<T>>, Halt> {
+        let (mut reviewed, mut least, mut leaps) = (f64::INFINITY, f64::INFINITY, Leaps::new());
+        let slack = match goal {
+            Goal::Exact => 0.0,
+            Goal::Rest => AT_REST,
+            Goal::Ceiling(slack) => slack,
+        };
         for sweep in 1..=self.left {
             self.left -= 1;
             let next = match self.image(&x, factor) {
@@ -66,18 +86,19 @@ impl<T: Tensor> Sweeps<'_, '_, T> {
                 Ok(_) | Err(Halt::OutOfRange) => break,
                 Err(other) => return Err(other),
             };
-            let change = growth(&next, &x);
+            let change = growth(&next, &x).max(if goal == Goal::Rest { growth(&x, &next) } else { 0.0 });
             if change <= slack {
                 return Ok(Some(x));
             }
+            least = least.min(change);
             if sweep.is_power_of_two() {
-                let gain_per_sweep = (std::mem::replace(&mut reviewed, change) / change).ln() / (sweep / 2) as f64;
-                let to_gain = (change / slack.max(AT_REST)).ln();
+                let gain_per_sweep = (std::mem::replace(&mut reviewed, least) / least).ln() / (sweep / 2) as f64;
+                let to_gain = (least / slack.max(AT_REST)).ln();
                 if sweep >= FIRST_REVIEW && 2.0 * gain_per_sweep * (self.left as f64) < to_gain {
                     break;
                 }
             }
-            x = next;
+            x = if goal == Goal::Exact { next } else { leaps.after(next, self.weight) };
         }
         Ok(None)
     }

@@ -3,6 +3,7 @@
 mod exact;
 mod heaviest;
 mod iterate;
+mod leap;
 mod lu;
 mod newton;
 mod plain;

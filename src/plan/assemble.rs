@@ -146,7 +146,7 @@ fn input_of(part: &Part, sizes: &[usize], is_constant: impl Fn(&Tabulated) -> bo
         Err(_) => product(&table.lanes),
     };
     let distinct = |relation: &Relation| {
-        (0..table.lanes.len()).map(|at| relation.column(at).collect::<BTreeSet<_>>().len()).collect()
+        (0..table.lanes.len()).map(|at| relation.column(at).collect::<foldhash::HashSet<_>>().len()).collect()
     };
     let is_sparse = super::schedule::is_sparse(rows, product(&table.lanes));
     Some(input(

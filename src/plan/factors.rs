@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::positions::Positions;
 use super::roles::Domain;
 use super::rows::{Met, Rows, for_each_assignment};
 use crate::fgg::{Env, Label, NodeId};
@@ -52,8 +53,10 @@ impl Relation {
         let mut kept = 0;
         for index in 0..self.slots.len() {
             if keep(self.row(index)) {
-                self.values.copy_within(index * self.width..(index + 1) * self.width, kept * self.width);
-                self.slots[kept] = self.slots[index];
+                if kept < index {
+                    self.values.copy_within(index * self.width..(index + 1) * self.width, kept * self.width);
+                    self.slots[kept] = self.slots[index];
+                }
                 kept += 1;
             }
         }
@@ -150,31 +153,31 @@ impl Factors {
     /// Their keys keep a factor, if only an empty one: it may be a later edge that has shortened the axis, and the
     /// search must still meet the errors that come before that edge.
     pub fn add(&mut self, relation: &Relation, axes: &[Domain], sort_by: Option<usize>) -> Table {
-        let (mut rows, mut coordinates) = (Vec::with_capacity(relation.slots.len()), Vec::new());
-        for index in 0..relation.slots.len() {
-            let start = coordinates.len();
-            coordinates.extend(
-                relation.row(index).iter().zip(axes).map(|(&value, axis)| position(axis, value).unwrap_or(OFF_AXIS)),
-            );
-            rows.push((index, start));
+        let (count, width) = (relation.slots.len(), axes.len());
+        let mut coordinates = vec![OFF_AXIS; count * width];
+        for (column, axis) in axes.iter().enumerate() {
+            let positions = Positions::new(axis, count);
+            for (row, value) in coordinates.chunks_exact_mut(width).zip(relation.column(column)) {
+                row[column] = positions.of(value).unwrap_or(OFF_AXIS);
+            }
         }
-        let keys_of = |&(index, _): &(usize, usize)| &relation.row(index)[axes.len()..];
-        if relation.width > axes.len() || sort_by.is_some() {
+        let (keys_of, at) =
+            (|row: usize| &relation.row(row)[width..], |row: usize| &coordinates[row * width..][..width]);
+        let mut rows: Vec<usize> = (0..count).collect();
+        if let Some(column) = sort_by {
             // Within a run of the sorting column, rows go by their last: neighbours that add to one entry would wait for each other.
-            let last = |column: usize| axes.len() - 1 - usize::from(column + 1 == axes.len() && column > 0);
-            rows.sort_by_key(|row| {
-                (keys_of(row), sort_by.map(|column| (coordinates[row.1 + column], coordinates[row.1 + last(column)])))
-            });
+            let last = width - 1 - usize::from(column + 1 == width && column > 0);
+            rows.sort_by_cached_key(|&row| u64::from(at(row)[column]) << 32 | u64::from(at(row)[last]));
+        }
+        if relation.width > width {
+            rows.sort_by_key(|&row| keys_of(row));
         }
         let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len() as u32 };
-        for group in rows.chunk_by(|a, b| keys_of(a) == keys_of(b)) {
-            self.keys.extend_from_slice(keys_of(&group[0]));
-            let kept = group
-                .iter()
-                .map(|&(index, start)| (index, &coordinates[start..][..axes.len()]))
-                .filter(|(_, at)| !at.contains(&OFF_AXIS));
-            self.slots.push(kept.clone().map(|(index, _)| relation.slots[index]));
-            self.coordinates.push(kept.flat_map(|(_, at)| at).copied());
+        for group in rows.chunk_by(|&a, &b| relation.width == width || keys_of(a) == keys_of(b)) {
+            self.keys.extend_from_slice(keys_of(group[0]));
+            let kept = group.iter().copied().filter(|&row| !at(row).contains(&OFF_AXIS));
+            self.slots.push(kept.clone().map(|row| relation.slots[row]));
+            self.coordinates.push_pieces(kept.map(at));
             table.len += 1;
         }
         table
@@ -191,16 +194,5 @@ impl Factors {
     /// The keys of all of a table's factors, `width` for each.
     pub fn keys(&self, table: Table, width: usize) -> &[Value] {
         &self.keys[table.keys as usize..][..table.len as usize * width]
-    }
-}
-
-#[inline]
-pub(crate) fn position(axis: &[Value], value: Value) -> Option<u32> {
-    // Small integers and a table's own symbols mostly have consecutive ids.
-    let guess = value.distance_from(*axis.first()?);
-    if axis.get(guess) == Some(&value) {
-        Some(guess as u32)
-    } else {
-        axis.binary_search(&value).ok().map(|at| at as u32)
     }
 }

@@ -11,6 +11,7 @@ mod lower;
 mod mass;
 mod order;
 mod peak;
+mod positions;
 mod presume;
 mod program;
 mod prune;

@@ -1,7 +1,7 @@
 //! Removes from a rule's lanes the values that zeros and evidence rule out.
 
-use super::factors::position;
 use super::lower::{Lowered, Part};
+use super::positions::Positions;
 use super::roles::Role;
 use crate::lists::Lists;
 use crate::value::Value;
@@ -9,8 +9,8 @@ use crate::value::Value;
 /// Keeps only the lane's values that are among `present`, and tells whether any went.
 pub(super) fn narrow(lane: &mut Role, present: impl Iterator<Item = Value>) -> bool {
     let Role::Lane(live) = lane else { return false };
-    let mut seen = vec![false; live.len()];
-    present.filter_map(|value| position(live, value)).for_each(|at| seen[at as usize] = true);
+    let (mut seen, positions) = (vec![false; live.len()], Positions::new(live, present.size_hint().0));
+    present.filter_map(|value| positions.of(value)).for_each(|at| seen[at as usize] = true);
     let shrinks = seen.contains(&false);
     if shrinks {
         *live = live.iter().zip(seen).filter(|(_, seen)| *seen).map(|(&value, _)| value).collect();
@@ -33,8 +33,12 @@ pub(super) fn prune(lowered: &mut Lowered) {
         // The search branches on a table's keys, and must take each branch to meet its errors.
         let (Ok(relation), []) = (&mut table.rows, &table.key_outputs[..]) else { continue };
         let before = relation.slots.len();
-        let is_live = |(lane, &value): (&crate::fgg::NodeId, &Value)| matches!(&roles[lane.index()], Role::Lane(live) if position(live, value).is_some());
-        relation.retain(|row| table.lanes.iter().zip(row).all(is_live));
+        let live = |lane: &crate::fgg::NodeId| match &roles[lane.index()] {
+            Role::Lane(live) => Positions::new(live, before),
+            _ => Positions::new(&[], 0),
+        };
+        let live: Vec<Positions<'_>> = table.lanes.iter().map(live).collect();
+        relation.retain(|row| live.iter().zip(row).all(|(live, &value)| live.of(value).is_some()));
         if relation.slots.is_empty() {
             *result = None;
             return;

@@ -1,4 +1,6 @@
-//! The built-ins, applied to many rows at once. A row that is an error, or reads one, gets [`Value::ABSENT`].
+//! The built-ins, applied to many rows at once.
+//!
+//! A column of one value stands for that value in every row. A row that is an error, or reads one, gets [`Value::ABSENT`].
 
 use smallvec::SmallVec;
 
@@ -25,7 +27,17 @@ fn are_small(column: &[Value], bits: u32) -> bool {
 
 #[inline(always)]
 fn pairwise(left: &[Value], right: &[Value], apply: impl Fn(Value, Value) -> Option<Value>) -> Vec<Value> {
-    left.iter().zip(right).map(|(&a, &b)| apply(a, b).unwrap_or(Value::ABSENT)).collect()
+    let apply = |a, b| apply(a, b).unwrap_or(Value::ABSENT);
+    match (left, right) {
+        (_, &[b]) => left.iter().map(|&a| apply(a, b)).collect(),
+        (&[a], _) => right.iter().map(|&b| apply(a, b)).collect(),
+        _ => left.iter().zip(right).map(|(&a, &b)| apply(a, b)).collect(),
+    }
+}
+
+#[inline(always)]
+fn in_row(column: &[Value], row: usize) -> Value {
+    column[row.min(column.len() - 1)]
 }
 
 #[inline(always)]
@@ -35,17 +47,17 @@ fn on_integers(left: &[Value], right: &[Value], bits: u32, apply: impl Fn(i32, i
 }
 
 impl Op {
-    /// Each argument is a column of `len` values.
-    pub fn apply_to_columns(self, store: &mut Store, args: &[&[Value]], len: usize) -> Vec<Value> {
+    pub fn apply_to_columns(self, store: &mut Store, args: &[&[Value]]) -> Vec<Value> {
         if let &[left, right] = args
             && let Some(results) = self.on_columns_of_integers(left, right)
         {
             return results;
         }
-        let mut results = self.on_common_values(store, args).unwrap_or_else(|| vec![Value::ABSENT; len]);
+        let len = args.iter().map(|arg| arg.len()).max().unwrap_or(1);
+        let mut results = self.on_common_values(store, args, len).unwrap_or_else(|| vec![Value::ABSENT; len]);
         if self != Op::Choose && Value::ABSENT.count_in(&results) > 0 {
             for (at, result) in results.iter_mut().enumerate().filter(|(_, result)| **result == Value::ABSENT) {
-                let row: SmallVec<[Value; 4]> = args.iter().map(|arg| arg[at]).collect();
+                let row: SmallVec<[Value; 4]> = args.iter().map(|arg| in_row(arg, at)).collect();
                 if !row.contains(&Value::ABSENT) {
                     *result = self.apply(store, &row).unwrap_or(Value::ABSENT);
                 }
@@ -74,26 +86,22 @@ impl Op {
     }
 
     /// What sequences need, in tight loops. Any other row is left absent.
-    fn on_common_values(self, store: &Store, args: &[&[Value]]) -> Option<Vec<Value>> {
-        let is_uniform = |column: &[Value]| column.first().is_some_and(|first| first.count_in(column) == column.len());
+    fn on_common_values(self, store: &Store, args: &[&[Value]], len: usize) -> Option<Vec<Value>> {
         if let (Op::Choose, &[conditions, yes, no]) = (self, args) {
-            let choose = |((&condition, &yes), &no): ((&Value, _), _)| match condition.truth() {
-                Ok(true) => yes,
-                Ok(false) => no,
-                Err(_) => Value::ABSENT,
-            };
-            return Some(conditions.iter().zip(yes).zip(no).map(choose).collect());
+            let chosen =
+                |row: usize| in_row(conditions, row).truth().map(|truth| in_row(if truth { yes } else { no }, row));
+            return Some((0..len).map(|row| chosen(row).unwrap_or(Value::ABSENT)).collect());
         }
         args.iter().all(|arg| Value::ABSENT.count_in(arg) == 0).then_some(())?;
         Some(match (self, args) {
             (Op::Car, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.0)),
             (Op::Cdr, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.1)),
-            (Op::Index, &[lists, positions]) if is_uniform(lists) => {
-                let item = store.first_items(lists[0]);
+            (Op::Index, &[lists @ &[list], positions]) => {
+                let item = store.first_items(list);
                 // The offset of any value that is no small integer is negative, or beyond the longest list.
                 pairwise(lists, positions, |_, position| item(position.offset_from_zero() as u32 as usize))
             }
-            (Op::Equal | Op::NotEqual, &[left, right]) if Value::NIL.count_in(right) == right.len() => {
+            (Op::Equal | Op::NotEqual, &[left, right @ &[Value::NIL]]) => {
                 pairwise(left, right, |a, b| Some(Value::bool((a == b) == (self == Op::Equal))))
             }
             (Op::Equal, &[left, right]) => pairwise(left, right, |a, b| store.equal(a, b).ok().map(Value::bool)),
@@ -135,7 +143,7 @@ mod tests {
                 let alone = (!row.contains(&Value::ABSENT)).then(|| op.apply(&mut store, row).ok()).flatten();
                 let columns: Vec<&[Value]> = row.chunks(1).collect();
                 assert_eq!(
-                    op.apply_to_columns(&mut store, &columns, 1),
+                    op.apply_to_columns(&mut store, &columns),
                     [alone.unwrap_or(Value::ABSENT)],
                     "{op:?} {row:?}"
                 );

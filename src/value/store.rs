@@ -137,6 +137,12 @@ impl Store {
         }
     }
 
+    /// Makes room for about this many more values.
+    pub fn reserve(&mut self, values: usize) {
+        self.cells.reserve(values);
+        self.table.reserve(values, |&(half, _)| spread(half));
+    }
+
     fn next_id(&self) -> Value {
         Value(self.offset + self.cells.len() as u32)
     }

@@ -29,13 +29,26 @@ pub struct Rules<'a> {
     pub store: &'a mut Store,
     positions: HashMap<&'a str, usize>,
     nonterminals: Vec<Nonterminal<'a>>,
+    latest_left: usize,
     /// Each right-hand side of two nonterminals, which a dense grammar has many times.
     pairs: HashMap<[Value; 2], Value>,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(source: &'a Source, store: &'a mut Store) -> Self {
-        Rules { source, store, positions: HashMap::default(), nonterminals: Vec::new(), pairs: HashMap::default() }
+        Rules {
+            source,
+            store,
+            positions: HashMap::default(),
+            nonterminals: Vec::new(),
+            latest_left: 0,
+            pairs: HashMap::default(),
+        }
+    }
+
+    /// Makes room for this many rules. Most bring a weight and a right-hand side of two values.
+    pub fn reserve(&mut self, rules: usize) {
+        self.store.reserve(2 * rules.min(1 << 16) + rules / 2);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -43,7 +56,10 @@ impl<'a> Rules<'a> {
     }
 
     pub fn add(&mut self, left: &'a str, right: &[Symbol<'a>], weight: Value) {
-        let left = self.position(left);
+        // A nonterminal's rules mostly come together.
+        if self.nonterminals.get(self.latest_left).is_none_or(|latest| latest.name != left) {
+            self.latest_left = self.position(left);
+        }
         let right = match *right {
             [word @ Symbol::Word(_)] => self.value(word),
             [first @ Symbol::Nonterminal(_), second @ Symbol::Nonterminal(_)] => {
@@ -59,7 +75,7 @@ impl<'a> Rules<'a> {
                 self.store.node(Tag::Constructor, &parts)
             }
         };
-        self.nonterminals[left].rules.push((right, weight));
+        self.nonterminals[self.latest_left].rules.push((right, weight));
     }
 
     /// Gives `weight` to every rule so far.

@@ -14,11 +14,15 @@ fn lines(source: &Source) -> impl Iterator<Item = &str> {
 
 /// What is before and after a line's last ` / `.
 fn split_weight(line: &str) -> Option<Line<'_>> {
-    let slashes = line.bytes().enumerate().rev().filter(|&(_, byte)| byte == b'/');
-    slashes
-        .map(|(at, _)| (&line[..at], &line[at + 1..]))
-        .find(|(rule, weight)| rule.ends_with(char::is_whitespace) && weight.starts_with(char::is_whitespace))
-        .map(|(rule, weight)| (rule, weight.trim_start()))
+    let mut rest = line;
+    loop {
+        let at = rest.as_bytes().iter().rposition(|&byte| byte == b'/')?;
+        let (rule, weight) = (&line[..at], &line[at + 1..]);
+        if rule.ends_with(char::is_whitespace) && weight.starts_with(char::is_whitespace) {
+            return Some((rule, weight.trim_start()));
+        }
+        rest = rule;
+    }
 }
 
 /// `None` unless every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
@@ -50,6 +54,7 @@ pub fn split_lines(source: &Source) -> Result<Option<Vec<Line<'_>>>> {
 
 pub fn read<'a>(source: &'a Source, lines: &[Line<'a>], rules: &mut Rules<'a>) -> Result<()> {
     let mut right = Vec::new();
+    rules.reserve(lines.len());
     for &(rule, text) in lines {
         let Some((left, symbols)) = split_arrow(rule) else {
             let bad = source.diagnostic(

@@ -2,7 +2,7 @@
 
 use crate::fgg::{NonterminalId, Wiring};
 use crate::graph::Components;
-use crate::plan::{Action, Plan, Role, RulePlan};
+use crate::plan::{Action, NonterminalPlan, Plan, Role, RulePlan};
 use crate::simplify::growth;
 use crate::solve::Found;
 use crate::value::{Store, Value};
@@ -31,12 +31,16 @@ pub(super) struct Layout {
     turns: Vec<u32>,
 }
 
+fn key_count(ports: &[Role]) -> usize {
+    ports.iter().filter(|&port| *port == Role::Key).count()
+}
+
 impl Layout {
     /// `None` unless the grammar is linear, has one result, and has waves of more than one call.
     pub fn new(plan: &Plan) -> Option<Layout> {
         let calls =
             |rule: &RulePlan| rule.steps.iter().filter(|step| matches!(step.action, Action::Call { .. })).count();
-        let key_count = |ports: &[Role]| ports.iter().filter(|&port| *port == Role::Key).count();
+
         let is_suited = plan.nonterminals[plan.fgg.start.index()].block_len == 1
             && plan.nonterminals.iter().all(|own| key_count(&own.outputs) == 0)
             && plan.nonterminals.iter().any(|own| key_count(&own.inputs) > 1)
@@ -62,11 +66,13 @@ pub(super) struct Course<'a> {
     layout: &'a Layout,
     /// For each key of each head: 1 if it rises, -1 if it falls, and 0 if it does both or neither.
     directions: Vec<Vec<i32>>,
+    /// For each nonterminal, the keys that its waves may lie along.
+    axes: Vec<Vec<usize>>,
 }
 
 impl<'a> Course<'a> {
     /// Takes each key to go on as it does in the calls that have been found.
-    pub fn new(layout: &'a Layout, found: &Found) -> Self {
+    pub fn new(layout: &'a Layout, plan: &Plan, found: &Found) -> Self {
         let directions = |(id, head): (usize, &Option<Head>)| {
             let steers = head.as_ref().map_or(&[][..], |head| &head.steers);
             let direction = |key: usize| {
@@ -77,7 +83,15 @@ impl<'a> Course<'a> {
             };
             (0..steers.len()).map(direction).collect()
         };
-        Course { layout, directions: layout.heads.iter().enumerate().map(directions).collect() }
+        let directions: Vec<Vec<i32>> = layout.heads.iter().enumerate().map(directions).collect();
+        let axes = |(own, directions): (&NonterminalPlan, &Vec<i32>)| {
+            (0..key_count(&own.inputs)).filter(|&key| directions.get(key) != Some(&0)).collect()
+        };
+        Course { layout, axes: plan.nonterminals.iter().zip(&directions).map(axes).collect(), directions }
+    }
+
+    pub fn axes(&self, nonterminal: usize) -> &[usize] {
+        &self.axes[nonterminal]
     }
 
     pub fn start(&self, start: NonterminalId) -> Place {

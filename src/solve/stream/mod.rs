@@ -8,6 +8,7 @@
 //! of range, a total of zero.
 
 mod arithmetic;
+mod calls;
 mod course;
 mod factors;
 mod rows;
@@ -36,7 +37,7 @@ use crate::value::Value;
 /// How many calls and blocks of each nonterminal are searched first, to see which way the keys go.
 const TRIAL_SIZE: f64 = 64.0;
 /// How many calls go through a rule's steps together.
-const ROWS: usize = 256;
+const ROWS: usize = 1024;
 /// Roughly how many nanoseconds it takes to run a rule for a wave, and for one term of a chart, besides arithmetic.
 const WAVE_COST: f64 = 700.0;
 const TERM_COST: f64 = 250.0;
@@ -57,6 +58,20 @@ impl From<Stop> for Ended {
 
 fn require(holds: bool) -> Result<(), Ended> {
     if holds { Ok(()) } else { Err(Ended::Unsuited) }
+}
+
+/// Whether each number is one more than the one before. The loop has no way out, so that it is done in vectors.
+#[inline]
+fn is_stretch(numbers: impl Iterator<Item = u32> + Clone) -> bool {
+    let first = numbers.clone().next().unwrap_or(0);
+    numbers.fold((true, first), |(all, next), number| (all & (number == next), next.wrapping_add(1))).0
+}
+
+/// Replaces a column by these of its rows, unless it is empty.
+fn pick<T: Copy>(column: &mut Vec<T>, rows: &[u32]) {
+    if !column.is_empty() {
+        *column = rows.iter().map(|&row| column[row as usize]).collect();
+    }
 }
 
 /// Splits levels into runs of equal ones. Mostly all are, which is seen a vector at a time.
@@ -93,7 +108,7 @@ impl Stream {
             plan,
             watch,
             arithmetic,
-            course: Course::new(&self.layout, &search.found),
+            course: Course::new(&self.layout, plan, &search.found),
             program: KeyProgram::new(plan, watch),
             factors: FactorWeights::new(plan),
             found: &mut search.found,
@@ -141,7 +156,7 @@ impl Flow<'_> {
                 allowance.is_none_or(|most| f64::from(wave.depth) <= most.depth && 2.0 * calls as f64 <= most.blocks),
             )?;
             require(self.lag <= PATIENCE)?;
-            wave.settle()?;
+            wave.settle(self.course.axes(wave.nonterminal).first().copied(), &self.found.store)?;
             for rule in self.plan.nonterminals[wave.nonterminal].rules.clone().map(RuleId) {
                 for first in (0..wave.len()).step_by(ROWS) {
                     let rows = Rows::of(self.plan.rule(rule), &wave, first..wave.len().min(first + ROWS));
@@ -180,7 +195,7 @@ impl Flow<'_> {
         for first in (0..rows.len()).step_by(COLUMN_LEN) {
             let part = first..rows.len().min(first + COLUMN_LEN);
             let callers = &rows.callers[part.clone()];
-            let is_stretch = (callers[0]..).zip(callers).fold(true, |all, (next, &call)| all & (next == call));
+            let is_stretch = is_stretch(callers.iter().copied());
             for (given, Column(column)) in arithmetic.given.iter().zip(&mut self.columns) {
                 let (column, unused) = column.split_at_mut(callers.len());
                 unused.fill(0.0);
@@ -229,7 +244,7 @@ impl Flow<'_> {
         place: Place,
     ) -> Result<(), Ended> {
         rows.levels = self.course.levels(callee, keys, rows.len(), &self.found.store);
-        rows.callees.reserve(rows.len());
+
         for run in runs(&rows.levels) {
             let (own, range) =
                 (self.course.place(callee, run[0], place), rows.callees.len()..rows.callees.len() + run.len());
@@ -239,7 +254,15 @@ impl Flow<'_> {
             let target = self.waves.entry(own).or_insert_with(|| {
                 self.spare.take().unwrap_or_default().reset(callee, keys.len(), entries, wave.depth + 1)
             });
-            target.enter(keys, range.clone(), (wave, &rows.callers[range]), &mut rows.callees);
+            let (axes, from) = (self.course.axes(callee.index()), (wave, &rows.callers[..]));
+            // A line renumbers its calls as it grows, which the callees of earlier runs would not follow.
+            match (run.len() == rows.callers.len())
+                .then(|| target.enter_line(keys, axes, from, &self.found.store))
+                .flatten()
+            {
+                Some(callees) => rows.callees = callees,
+                None => target.enter(keys, range, from, &mut rows.callees),
+            }
         }
         Ok(())
     }

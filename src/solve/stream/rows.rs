@@ -6,18 +6,20 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::wave::Wave;
-use super::{Ended, require};
+use super::{Ended, pick, require};
 use crate::fgg::{Expr, Label, NodeId, NonterminalId, Row};
 use crate::limits::Watch;
 use crate::plan::{Action, FactorId, Plan, RuleId, RulePlan, Site, Table, Tables};
 use crate::solve::Found;
 use crate::solve::tables::{KeyedTables, Request};
-use crate::value::Value;
+use crate::value::{Store, Value};
 
 /// Draws that branch into more rows than this are better tabled as they go.
 const MOST_ROWS: usize = 1 << 20;
 /// How many of its tables each step has at hand.
 const RECENT_TABLES: usize = 256;
+/// Spreads pairs of symbols over those places, for alphabets up to this size.
+const PAIR_STRIDE: u64 = 23;
 const NO_FACTOR: FactorId = FactorId(u32::MAX);
 
 /// The ways in which some calls have got through a rule so far. A column is empty until a step fills it.
@@ -48,11 +50,6 @@ impl Rows {
 
     /// Goes on with these rows, of which any may be listed several times.
     fn pick(&mut self, rows: &[u32]) {
-        fn pick<T: Copy>(column: &mut Vec<T>, rows: &[u32]) {
-            if !column.is_empty() {
-                *column = rows.iter().map(|&row| column[row as usize]).collect();
-            }
-        }
         pick(&mut self.callers, rows);
         pick(&mut self.levels, rows);
         pick(&mut self.callees, rows);
@@ -60,56 +57,81 @@ impl Rows {
         self.registers.iter_mut().for_each(|column| pick(column, rows));
     }
 
-    fn retain(&mut self, rows: &[u32]) {
-        if rows.len() < self.len() {
-            self.pick(rows);
+    /// Goes on with the rows that pass. Mostly only some at the ends do not.
+    fn retain(&mut self, passes: impl Fn(usize) -> bool, count: usize) {
+        fn trim<T>(column: &mut Vec<T>, kept: &Range<usize>) {
+            column.truncate(kept.end);
+            column.drain(..kept.start.min(column.len()));
         }
+        let len = self.len();
+        if count == len {
+            return;
+        }
+        let first = (0..len).find(|&row| count == 0 || passes(row)).unwrap_or(0);
+        let kept = first..first + count;
+        if (kept.end..len).any(|row| count > 0 && passes(row)) {
+            return self.pick(&(0..len as u32).filter(|&row| passes(row as usize)).collect::<Vec<_>>());
+        }
+        trim(&mut self.callers, &kept);
+        trim(&mut self.levels, &kept);
+        trim(&mut self.callees, &kept);
+        self.factors.iter_mut().for_each(|(_, column)| trim(column, &kept));
+        self.registers.iter_mut().for_each(|column| trim(column, &kept));
     }
 
-    fn evaluate(&self, formula: &Expr, found: &mut Found) -> Cow<'_, [Value]> {
-        Cow::Owned(match formula {
-            Expr::Node(node) => return Cow::Borrowed(&self.registers[node.index()]),
-            Expr::Constant(value) => vec![*value; self.len()],
-            Expr::Global(global) => vec![found.globals[global.index()]; self.len()],
+    /// A column, or one value for all rows.
+    fn evaluate<'a>(&'a self, formula: &'a Expr, store: &mut Store, globals: &'a [Value]) -> Cow<'a, [Value]> {
+        Cow::Borrowed(match formula {
+            Expr::Node(node) => &self.registers[node.index()],
+            Expr::Constant(value) => std::slice::from_ref(value),
+            Expr::Global(global) => &globals[global.index()..=global.index()],
             Expr::Apply(op, args) => {
-                let args: SmallVec<[_; 3]> = args.iter().map(|arg| self.evaluate(arg, found)).collect();
-                let args: SmallVec<[&[Value]; 3]> = args.iter().map(|arg| &**arg).collect();
-                op.apply_to_columns(&mut found.store, &args, self.len())
+                let mut evaluate = |arg| self.evaluate(arg, store, globals);
+                return Cow::Owned(if let [left, right] = &args[..] {
+                    let (left, right) = (evaluate(left), evaluate(right));
+                    op.apply_to_columns(store, &[&left, &right])
+                } else {
+                    let args: SmallVec<[_; 3]> = args.iter().map(evaluate).collect();
+                    op.apply_to_columns(store, &args.iter().map(|arg| &**arg).collect::<SmallVec<[_; 3]>>())
+                });
             }
         })
     }
 
-    fn evaluate_without_error(&self, formula: &Expr, found: &mut Found) -> Result<Vec<Value>, Ended> {
-        let values = self.evaluate(formula, found).into_owned();
+    fn column(&self, formula: &Expr, found: &mut Found) -> Vec<Value> {
+        match self.evaluate(formula, &mut found.store, &found.globals) {
+            values if values.len() == self.len() => values.into_owned(),
+            one => vec![one[0]; self.len()],
+        }
+    }
+
+    fn column_without_error(&self, formula: &Expr, found: &mut Found) -> Result<Vec<Value>, Ended> {
+        let values = self.column(formula, found);
         require(Value::ABSENT.count_in(&values) == 0).map(|()| values)
     }
 
     fn apply(&mut self, label: &Label, defined: &[NodeId], found: &mut Found) -> Result<(), Ended> {
         match label {
             Label::Compute(formula) => {
-                self.registers[defined[0].index()] = self.evaluate_without_error(formula, found)?
+                self.registers[defined[0].index()] = self.column_without_error(formula, found)?
             }
             Label::Test(formula, wanted) => {
-                let (values, wanted) = (self.evaluate(formula, found), [*wanted, !wanted].map(Value::bool));
-                match wanted[0].count_in(&values) {
-                    all if all == self.len() => {}
-                    some => {
-                        require(some + wanted[1].count_in(&values) == self.len())?;
-                        let passed = (0..).zip(&*values).filter(|(_, value)| **value == wanted[0]).take(some);
-                        self.pick(&passed.map(|(row, _)| row).collect::<Vec<_>>());
-                    }
-                }
+                let (values, [wanted, unwanted]) = (self.column(formula, found), [*wanted, !wanted].map(Value::bool));
+                let count = wanted.count_in(&values);
+                require(count == self.len() || count + unwanted.count_in(&values) == self.len())?;
+                self.retain(|row| values[row] == wanted, count);
             }
             Label::Match(formula, arm) => {
-                let (mut passed, mut bound) = (Vec::with_capacity(self.len()), Row::new());
+                let (mut passes, mut bound) = (Vec::with_capacity(self.len()), Row::new());
                 let mut columns: Vec<Vec<Value>> = defined.iter().map(|_| Vec::with_capacity(self.len())).collect();
-                for (row, value) in (0..).zip(self.evaluate_without_error(formula, found)?) {
-                    if arm.takes(&found.store, value, &mut bound).or(Err(Ended::Unsuited))? {
-                        passed.push(row);
+                for value in self.column_without_error(formula, found)? {
+                    let is_taken = arm.takes(&found.store, value, &mut bound).or(Err(Ended::Unsuited))?;
+                    if is_taken {
                         columns.iter_mut().zip(&bound).for_each(|(column, &value)| column.push(value));
                     }
+                    passes.push(is_taken);
                 }
-                self.retain(&passed);
+                self.retain(|row| passes[row], passes.iter().filter(|&&passes| passes).count());
                 defined.iter().zip(columns).for_each(|(node, column)| self.registers[node.index()] = column);
             }
             _ => return Err(Ended::Unsuited),
@@ -121,8 +143,8 @@ impl Rows {
 /// A callee, and a column for each of its keys.
 type Call = (NonterminalId, Vec<Vec<Value>>);
 
-/// A table with the one or two keys that it was made for.
-type Recent = ([Value; 2], Table);
+/// A table, with the one or two keys that it was made for as a number.
+type Recent = (u64, Table);
 
 pub(super) struct KeyProgram<'a> {
     plan: &'a Plan,
@@ -151,7 +173,7 @@ impl<'a> KeyProgram<'a> {
         match &self.plan.rule(rule).steps[step].action {
             Action::Apply(label, defined) => rows.apply(label, defined, found)?,
             Action::Hoist(formula, register) => {
-                rows.registers[register.index()] = rows.evaluate(formula, found).into_owned();
+                rows.registers[register.index()] = rows.column(formula, found);
             }
             Action::Suspect => return Err(Ended::Unsuited),
             Action::Fail => rows.pick(&[]),
@@ -159,18 +181,17 @@ impl<'a> KeyProgram<'a> {
             Action::Each(site) if site.key_outputs.is_empty() => {
                 let only = |table: Table| if table.len == 0 { NO_FACTOR } else { table.factor(0) };
                 let factors = self.tables(request, site, rows, found, only)?;
-                let has_gaps = factors.iter().fold(false, |any, &factor| any | (factor == NO_FACTOR));
-                let passed = has_gaps
-                    .then(|| (0..).zip(&factors).filter(|(_, id)| **id != NO_FACTOR).map(|(row, _)| row).collect());
+                let count = factors.iter().map(|&factor| u32::from(factor != NO_FACTOR)).sum::<u32>() as usize;
+                let all = if count < rows.len() { factors.clone() } else { Vec::new() };
                 rows.factors.push((site.is_planned(), factors));
-                passed.iter().for_each(|passed: &Vec<u32>| rows.pick(passed));
+                rows.retain(|row| all[row] != NO_FACTOR, count);
             }
             Action::Each(site) => {
                 let choices = branch(&self.tables(request, site, rows, found, |table| table)?, rows)?;
                 self.choose(site, &choices, rows, found);
             }
             Action::Select(site, key) => {
-                let keys = rows.evaluate_without_error(key, found)?;
+                let keys = rows.column_without_error(key, found)?;
                 let (tables, factors) =
                     (self.tables(request, site, rows, found, |table| table)?, found.factors_of(self.plan, site));
                 let select = |(row, (table, key)): (u32, (Table, Value))| {
@@ -178,11 +199,11 @@ impl<'a> KeyProgram<'a> {
                 };
                 let (passed, choices): (Vec<_>, Vec<_>) =
                     (0..).zip(tables.into_iter().zip(keys)).filter_map(select).unzip();
-                rows.retain(&passed);
+                rows.pick(&passed);
                 self.choose(site, &choices, rows, found);
             }
             Action::Call { callee, keys, .. } => {
-                return Ok(Some((*callee, keys.iter().map(|key| rows.evaluate(key, found).into_owned()).collect())));
+                return Ok(Some((*callee, keys.iter().map(|key| rows.column(key, found)).collect())));
             }
         }
         Ok(None)
@@ -216,23 +237,44 @@ impl<'a> KeyProgram<'a> {
             let (table, met) = self.tables.get(request, site, &mut self.registers, found, self.watch)?;
             require(!met.fault && met.unfinished.is_none()).map(|()| table)
         };
-        let (&[first @ last] | &[first, last]) = &keys[..] else {
-            return (0..rows.len()).map(|row| table_of(row).map(&read)).collect();
-        };
-        let [first, last] = [first, last].map(|key| &rows.registers[key.index()]);
-        let (recent, table) = (&mut self.recent[request.rule.index()][request.step as usize], table_of(0)?);
-        let recent = recent.get_or_insert_with(|| Box::new([([first[0], last[0]], table); RECENT_TABLES]));
-        let mut all = vec![read(table); rows.len()];
-        for (row, ((&a, &b), own)) in first.iter().zip(last).zip(&mut all).enumerate() {
-            let place = a.distance_from(Value::UNIT).wrapping_mul(22).wrapping_add(b.distance_from(Value::UNIT));
-            let known = &mut recent[place % RECENT_TABLES];
-            if known.0 != [a, b] {
-                *known = ([a, b], table_of(row)?);
-            }
-            *own = read(known.1);
+        let id = |key: Value| key.distance_from(Value::UNIT) as u64;
+        let recent = &mut self.recent[request.rule.index()][request.step as usize];
+        match keys.iter().map(|key| &rows.registers[key.index()]).collect::<SmallVec<[_; 2]>>()[..] {
+            [only] => look_up(recent, only.iter().map(|&key| id(key)), table_of, read),
+            [first, last] => look_up(
+                recent,
+                first
+                    .iter()
+                    .zip(last)
+                    .map(|(&a, &b)| id(a) << 32 | (id(b) + PAIR_STRIDE * id(a)) & u64::from(u32::MAX)),
+                table_of,
+                read,
+            ),
+            _ => (0..rows.len()).map(|row| table_of(row).map(&read)).collect(),
         }
-        Ok(all)
     }
+}
+
+#[inline(always)]
+fn look_up<T: Clone>(
+    recent: &mut Option<Box<[Recent; RECENT_TABLES]>>,
+    names: impl ExactSizeIterator<Item = u64> + Clone,
+    mut table_of: impl FnMut(usize) -> Result<Table, Ended>,
+    read: impl Fn(Table) -> T,
+) -> Result<Vec<T>, Ended> {
+    let recent = match recent {
+        Some(recent) => recent,
+        None => recent.insert(Box::new([(names.clone().next().unwrap_or(0), table_of(0)?); RECENT_TABLES])),
+    };
+    let mut all = vec![read(recent[0].1); names.len()];
+    for (row, (name, own)) in names.zip(&mut all).enumerate() {
+        let known = &mut recent[name as usize % RECENT_TABLES];
+        if known.0 != name {
+            *known = (name, table_of(row)?);
+        }
+        *own = read(known.1);
+    }
+    Ok(all)
 }
 
 /// Makes a row for each factor of each row's table: all first factors, then all second ones, which tend to call alike.

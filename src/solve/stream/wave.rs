@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use foldhash::HashMap;
-
-use super::{Ended, require};
+use super::calls::{Calls, Extension};
+use super::{Ended, is_stretch, pick, require};
 use crate::fgg::NonterminalId;
 use crate::kernel::Column;
-use crate::number::{Wide, binary_exponent, power_of_two};
-use crate::value::Value;
+use crate::number::{Wide, power_of_two};
+use crate::value::{Store, Value};
 
 /// A settled call's greatest weight is within this many binary orders of 1. Exponents are multiples of it, so that
 /// neighbours mostly share one.
@@ -25,30 +24,17 @@ pub(super) struct Wave {
     pub depth: u32,
     /// The greatest relative error in its weights.
     pub error: f64,
-    /// A column for each key.
-    keys: Vec<Vec<Value>>,
-    /// Numbers for the first two keys, the first three, and so on; and for all of them, which are those of the calls.
-    prefixes: Vec<HashMap<u64, u32>>,
-    calls: HashMap<u64, u32>,
+    calls: Calls,
     /// A column for each entry, to be scaled by each call's power of two.
     weights: Vec<Vec<f64>>,
     exponents: Vec<i32>,
 }
 
-/// Two keys, or the number of some keys and one more.
-#[inline(always)]
-fn pair(first: u32, second: Value) -> u64 {
-    u64::from(first) << 32 | second.distance_from(Value::UNIT) as u64
-}
-
 impl Wave {
     /// Makes it an empty wave of another nonterminal, and keeps its memory.
     pub fn reset(mut self, nonterminal: NonterminalId, keys: usize, entries: usize, depth: u32) -> Wave {
-        self.keys.resize_with(keys, Vec::new);
-        self.prefixes.resize_with(keys.saturating_sub(2), HashMap::default);
+        self.calls.reset(keys);
         self.weights.resize_with(entries, Vec::new);
-        self.keys.iter_mut().for_each(Vec::clear);
-        self.prefixes.iter_mut().chain([&mut self.calls]).for_each(HashMap::clear);
         self.weights.iter_mut().for_each(Vec::clear);
         self.exponents.clear();
         Wave { nonterminal: nonterminal.index(), depth, error: 0.0, ..self }
@@ -56,15 +42,21 @@ impl Wave {
 
     /// The start symbol's one call.
     pub fn first(start: NonterminalId) -> Wave {
-        Wave { nonterminal: start.index(), weights: vec![vec![1.0]], exponents: vec![0], ..Wave::default() }
+        Wave {
+            nonterminal: start.index(),
+            calls: Calls::first(),
+            weights: vec![vec![1.0]],
+            exponents: vec![0],
+            ..Wave::default()
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.exponents.len()
+        self.calls.len()
     }
 
     pub fn keys(&self) -> &[Vec<Value>] {
-        &self.keys
+        self.calls.keys()
     }
 
     pub fn weights(&self, entry: usize) -> &[f64] {
@@ -75,7 +67,26 @@ impl Wave {
         self.exponents[call as usize].into()
     }
 
-    /// Appends to `callees` the call with each of these rows' keys. A new one starts with its caller's exponent.
+    /// The call with each row's keys, if the calls stay on a line. A new one starts with its caller's exponent.
+    pub fn enter_line(
+        &mut self,
+        keys: &[Vec<Value>],
+        axes: &[usize],
+        (from, callers): (&Wave, &[u32]),
+        store: &Store,
+    ) -> Option<Vec<u32>> {
+        let Extension { known, first_call } = self.calls.extend_line(keys, axes, store)?;
+        let exponent = |&caller: &u32| from.exponents[caller as usize];
+        self.exponents.splice(..0, callers[..known.start].iter().map(exponent));
+        self.exponents.extend(callers[known.end..].iter().map(exponent));
+        for column in &mut self.weights {
+            column.splice(..0, std::iter::repeat_n(0.0, known.start));
+            column.resize(self.calls.len(), 0.0);
+        }
+        Some((first_call..first_call + callers.len() as u32).collect())
+    }
+
+    /// The same for some of the rows, wherever they lie. Their calls are appended to `callees`.
     pub fn enter(
         &mut self,
         keys: &[Vec<Value>],
@@ -83,30 +94,9 @@ impl Wave {
         (from, callers): (&Wave, &[u32]),
         callees: &mut Vec<u32>,
     ) {
-        let column = |at: usize| keys.get(at).map(|column| &column[rows.clone()]);
-        let mut numbers: Vec<u32> = match column(0).filter(|_| keys.len() > 1) {
-            Some(first) => first.iter().map(|key| key.distance_from(Value::UNIT) as u32).collect(),
-            None => vec![0; rows.len()],
-        };
-        for (known, middle) in self.prefixes.iter_mut().zip((1..).map_while(column)) {
-            for (number, &key) in numbers.iter_mut().zip(middle) {
-                let next = known.len() as u32;
-                *number = *known.entry(pair(*number, key)).or_insert(next);
-            }
-        }
-        let (last, mut fresh) = (column(keys.len().wrapping_sub(1)), Vec::with_capacity(rows.len()));
-        callees.extend((0..).zip(numbers).map(|(row, number): (u32, u32)| {
-            let (next, key) = (self.calls.len() as u32, last.map_or(Value::UNIT, |last| last[row as usize]));
-            *self.calls.entry(pair(number, key)).or_insert_with(|| {
-                fresh.push(row);
-                next
-            })
-        }));
+        let fresh = self.calls.scatter(keys, rows, callees);
         self.exponents.extend(fresh.iter().map(|&row| from.exponents[callers[row as usize] as usize]));
-        for (own, column) in self.keys.iter_mut().zip(keys) {
-            own.extend(fresh.iter().map(|&row| column[rows.start + row as usize]));
-        }
-        self.weights.iter_mut().for_each(|column| column.resize(self.exponents.len(), 0.0));
+        self.weights.iter_mut().for_each(|column| column.resize(self.calls.len(), 0.0));
     }
 
     /// Adds to each callee its row of the columns, from `first` on. `results` pairs entries with their columns.
@@ -118,6 +108,18 @@ impl Wave {
         columns: &mut [Column],
         first: usize,
     ) -> Result<(), Ended> {
+        if is_stretch(callees.iter().copied()) && is_stretch(callers.iter().copied()) {
+            let [to, by] = [callees[0], callers[0]].map(|call| call as usize..call as usize + callees.len());
+            if self.exponents[to.clone()] == from.exponents[by] {
+                for &(entry, column) in results {
+                    self.weights[entry][to.clone()]
+                        .iter_mut()
+                        .zip(&columns[column].0[first..])
+                        .for_each(|(sum, part)| *sum += part);
+                }
+                return Ok(());
+            }
+        }
         let has_weight =
             |columns: &[Column], row: usize| results.iter().any(|own| columns[own.1].0[first + row] != 0.0);
         // Adding one row moves its callee's exponent, which another row may have had. So each search starts anew.
@@ -165,14 +167,21 @@ impl Wave {
     }
 
     /// Must be called between the last addition to the weights and their use.
-    pub fn settle(&mut self) -> Result<(), Ended> {
+    pub fn settle(&mut self, axis: Option<usize>, store: &Store) -> Result<(), Ended> {
+        if let Some(order) = axis.and_then(|axis| self.calls.straighten(axis, store)) {
+            self.weights.iter_mut().for_each(|column| pick(column, &order));
+            pick(&mut self.exponents, &order);
+        }
         let mut greatest = self.weights.first().cloned().unwrap_or_default();
         for column in self.weights.iter().skip(1) {
             greatest.iter_mut().zip(column).for_each(|(most, &own)| *most = if own > *most { own } else { *most });
         }
-        for (call, &most) in greatest.iter().enumerate() {
-            if binary_exponent(most).abs() > STEP && most != 0.0 {
-                self.set(call, &self.weights_of(call))?;
+        let has_drifted = |most: f64| (most > power_of_two(STEP)) | (most < power_of_two(-STEP)) & (most != 0.0);
+        for (first, some) in (0..).step_by(16).zip(greatest.chunks(16)) {
+            if some.iter().fold(false, |any, &most| any | has_drifted(most)) {
+                for (call, _) in (first..).zip(some).filter(|(_, most)| has_drifted(**most)) {
+                    self.set(call, &self.weights_of(call))?;
+                }
             }
         }
         let is_in_range = |weight: f64| (weight == 0.0) | (weight >= power_of_two(-SPREAD));
