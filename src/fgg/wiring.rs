@@ -20,13 +20,24 @@ pub(crate) enum Link<'a> {
     Edge(&'a Edge, &'a [Var]),
 }
 
+/// A value's guards are looked for among this many edges before it is passed.
+const GUARDS_WITHIN: usize = 32;
+
+struct Pass<'a> {
+    from: Var,
+    to: Var,
+    /// The node that is passed, and the edges of its rule up to there.
+    node: NodeId,
+    after: &'a [Edge],
+}
+
 pub(crate) struct Wiring<'a> {
     /// Each nonterminal's first parameter, and its first result.
     ports: Vec<(u32, u32)>,
     /// The index of each nonterminal's first rule among all rules.
     first_rule: Vec<usize>,
     vars: Lists<Var>,
-    passes: Vec<(Var, Var)>,
+    passes: Vec<Pass<'a>>,
     edges: Vec<(&'a Edge, usize)>,
     readers: Lists<u32>,
     writers: Lists<u32>,
@@ -46,16 +57,24 @@ impl<'a> Wiring<'a> {
                 let mut own: Vec<Var> = (count..).take(rule.nodes.len()).map(Var).collect();
                 count += own.len() as u32;
                 rule.inputs.iter().zip(parameters..).for_each(|(node, port)| own[node.index()] = Var(port));
-                for edge in &rule.edges {
+                let pass = |own: &[Var], node: NodeId, port: u32, at: usize| Pass {
+                    from: own[node.index()],
+                    to: Var(port),
+                    node,
+                    after: &rule.edges[..at],
+                };
+                for (at, edge) in rule.edges.iter().enumerate() {
                     let Label::Call(callee, args) = &edge.label else {
                         edges.push((edge, vars.len()));
                         continue;
                     };
                     let (parameters, results) = ports[callee.index()];
-                    passes.extend(args.iter().zip(parameters..).map(|(node, port)| (own[node.index()], Var(port))));
+                    passes.extend(args.iter().zip(parameters..).map(|(&node, port)| pass(&own, node, port, at)));
                     edge.outputs.iter().zip(results..).for_each(|(node, port)| own[node.index()] = Var(port));
                 }
-                passes.extend(rule.outputs.iter().zip(results..).map(|(node, port)| (own[node.index()], Var(port))));
+                passes.extend(
+                    rule.outputs.iter().zip(results..).map(|(&node, port)| pass(&own, node, port, rule.edges.len())),
+                );
                 vars.push(own);
             }
         }
@@ -64,7 +83,7 @@ impl<'a> Wiring<'a> {
             reads.extend(edge.label.inputs().iter().map(|node| (vars[rule][node.index()].index(), link)));
             writes.extend(edge.outputs.iter().map(|node| (vars[rule][node.index()].index(), link)));
         }
-        for (link, &(from, to)) in (edges.len() as u32..).zip(&passes) {
+        for (link, Pass { from, to, .. }) in (edges.len() as u32..).zip(&passes) {
             reads.push((from.index(), link));
             writes.push((to.index(), link));
         }
@@ -106,10 +125,18 @@ impl<'a> Wiring<'a> {
         match self.edges.get(index) {
             Some(&(edge, rule)) => Link::Edge(edge, &self.vars[rule]),
             None => {
-                let (from, to) = self.passes[index - self.edges.len()];
+                let Pass { from, to, .. } = self.passes[index - self.edges.len()];
                 Link::Pass(from, to)
             }
         }
+    }
+
+    /// For a link that passes a value: its node, and the tests and matches of that node alone that it has got through.
+    pub fn guards(&self, link: usize) -> (NodeId, impl Iterator<Item = &'a Label> + use<'a>) {
+        let Pass { node, after, .. } = self.passes[link - self.edges.len()];
+        let is_guard =
+            move |label: &&Label| matches!(label, Label::Test(..) | Label::Match(..)) && label.inputs()[..] == [node];
+        (node, after.iter().rev().take(GUARDS_WITHIN).map(|edge| &edge.label).filter(is_guard))
     }
 
     pub fn links(&self) -> impl Iterator<Item = Link<'_>> {

@@ -57,7 +57,10 @@ impl Listing {
         let mut seen: Vec<Option<SmallVec<[u32; 4]>>> = vec![None; wiring.link_count()];
         wiring.forward(|index, link, changed| match link {
             Link::Pass(from, to) => {
-                listing.pass(from, to, seen[index].get_or_insert_with(|| [0].into_iter().collect()), changed)
+                let seen = &mut seen[index].get_or_insert_with(|| [0].into_iter().collect())[0];
+                let fresh: Option<Row> = listing.of(from).map(|values| values[*seen as usize..].into());
+                *seen += fresh.as_ref().map_or(0, |fresh| fresh.len() as u32);
+                listing.add(to, fresh.map(|fresh| lister.let_through(index, fresh).into_iter()), MOST_DRAWN, changed);
             }
             Link::Edge(edge, vars) if outcome.is_ok() => {
                 outcome = lister.visit(&mut listing, edge, vars, &mut seen[index], changed)
@@ -85,12 +88,6 @@ impl Listing {
         if !is_listed {
             *slot = None;
         }
-    }
-
-    fn pass(&mut self, from: Var, to: Var, seen: &mut [u32], changed: &mut Vec<Var>) {
-        let fresh: Option<Row> = self.of(from).map(|values| values[seen[0] as usize..].into());
-        seen[0] += fresh.as_ref().map_or(0, |fresh| fresh.len() as u32);
-        self.add(to, fresh.map(IntoIterator::into_iter), MOST_DRAWN, changed);
     }
 
     /// The values of each node that the formulas read, if all are listed and their combinations are few.
@@ -123,6 +120,19 @@ pub(super) struct Lister<'a> {
 impl<'a> Lister<'a> {
     pub fn new(wiring: &'a Wiring<'a>, store: &'a mut Store, watch: &'a Watch<'a>) -> Self {
         Self { wiring, store, watch, kinds: None, registers: Vec::new(), rows: Rows::default() }
+    }
+
+    /// The values that can get as far as a link that passes them. So `Stop` is no state of `if s = Stop then … else go(s)`.
+    fn let_through(&mut self, link: usize, mut values: Row) -> Row {
+        let (node, guards) = self.wiring.guards(link);
+        for guard in guards.filter(|guard| guard.formulas().all(|formula| formula.globals().is_empty())) {
+            self.registers.resize(self.registers.len().max(node.index() + 1), Value::ABSENT);
+            values.retain(|value| {
+                self.registers[node.index()] = *value;
+                guard.holds(self.store, Env { nodes: &self.registers, globals: &[] }, &mut Row::new()) == Ok(true)
+            });
+        }
+        values
     }
 
     fn visit(

@@ -14,6 +14,8 @@ use crate::value::{Op, Store, Value};
 const MOST_ENTRIES: f64 = (1 << 22) as f64;
 const MOST_KEYED_ENTRIES: f64 = (1 << 18) as f64;
 
+const MOST_WRITTEN_STATES: usize = 32;
+
 /// The values along an axis, in the order of their ids.
 pub(crate) type Domain = Arc<[Value]>;
 
@@ -43,7 +45,7 @@ impl Role {
 /// A node is a lane if it depends on a draw and its values are listed, unless a key needs it or `keys` has it.
 pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &Store, mut keys: Vec<bool>) -> Roles {
     let draws = drawing(fgg);
-    let is_random = reached_by_draws(fgg, wiring, &draws, |_| true);
+    let is_random = reached_by_draws(fgg, wiring, &draws, &[], |_| true);
     let size = |var: Var| listing.of(var).map_or(0, <[Value]>::len);
     keys.iter_mut().enumerate().for_each(|(var, key)| *key |= listing.of(Var::new(var)).is_none());
     // What an arm of a draw binds may have one value, while the parameter that several arms pass it to has many.
@@ -53,9 +55,11 @@ pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &S
             edge.outputs.iter().for_each(|node| is_bound[node.var(vars).index()] = true);
         }
     }
+    let states = written_states(fgg, wiring, listing, &draws);
+    states.iter().for_each(|var| is_bound[var.index()] = true);
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
-        let lanes = reached_by_draws(fgg, wiring, &draws, |var| {
+        let lanes = reached_by_draws(fgg, wiring, &draws, &states, |var| {
             !keys[var.index()] && (size(var) != 1 || is_bound[var.index()])
         });
         let mut promoted = false;
@@ -118,13 +122,61 @@ fn drawing(fgg: &Fgg) -> Vec<bool> {
     components.of.iter().map(|&component| draws[component as usize]).collect()
 }
 
-/// The `Var`s that a draw reaches through `passable` ones alone. An argument reaches the results, as it may choose the rule.
-fn reached_by_draws(fgg: &Fgg, wiring: &Wiring<'_>, draws: &[bool], passable: impl Fn(Var) -> bool) -> Vec<bool> {
+/// The constants that a recursion passes for a state, as in `Gap => align(Gap, i + 1, j)`. They stand for what was drawn.
+///
+/// A state has few values, goes with some key, and only selects weights. One that is tested stays a key, since the
+/// search would otherwise have to try each outcome of the test.
+fn written_states(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, draws: &[bool]) -> Vec<Var> {
+    let (mut is_tested, mut is_constant) = (vec![false; wiring.var_count()], vec![false; wiring.var_count()]);
+    wiring.backward(|_, link, changed| match link {
+        Link::Pass(from, to) if is_tested[to.index()] => from.raise(&mut is_tested, changed),
+        Link::Pass(..) => {}
+        Link::Edge(Edge { label: Label::Compute(Expr::Constant(_)), outputs, .. }, vars) => {
+            is_constant[outputs[0].var(vars).index()] = true
+        }
+        Link::Edge(edge, vars) => {
+            let computes_what_is_tested =
+                || edge.label.is_deterministic() && is_tested[edge.outputs[0].var(vars).index()];
+            if matches!(edge.label, Label::Test(..) | Label::Match(..))
+                || (!edge.outputs.is_empty() && computes_what_is_tested())
+            {
+                edge.label.for_each_input(&mut |node| node.var(vars).raise(&mut is_tested, changed));
+            }
+        }
+    });
+    let mut is_state = vec![false; wiring.var_count()];
+    for id in fgg.ids().filter(|id| draws[id.index()]) {
+        let parameters = (0..fgg[id].inputs).map(|at| wiring.parameter(id, at));
+        let has_key = parameters.clone().any(|var| listing.of(var).is_none());
+        let is_few = |var: Var| listing.of(var).is_some_and(|values| (2..=MOST_WRITTEN_STATES).contains(&values.len()));
+        parameters.for_each(|var| is_state[var.index()] = has_key && is_few(var) && !is_tested[var.index()]);
+    }
+    let mut constants: Vec<(Var, Var)> = wiring
+        .links()
+        .filter_map(|link| match link {
+            Link::Pass(from, to) if is_constant[from.index()] && is_state[to.index()] => Some((to, from)),
+            _ => None,
+        })
+        .collect();
+    // One constant alone is just where the recursion starts.
+    constants.sort_unstable();
+    constants.chunk_by(|a, b| a.0 == b.0).filter(|own| own.len() > 1).flatten().map(|&(_, constant)| constant).collect()
+}
+
+/// The `Var`s that a draw, or what is `chosen`, reaches through `passable` ones alone. An argument reaches the results, as it may choose the rule.
+fn reached_by_draws(
+    fgg: &Fgg,
+    wiring: &Wiring<'_>,
+    draws: &[bool],
+    chosen: &[Var],
+    passable: impl Fn(Var) -> bool,
+) -> Vec<bool> {
     let (mut reached, mut owner) = (vec![false; wiring.var_count()], Vec::new());
     for id in fgg.ids() {
         results(fgg, wiring, id).for_each(|var| reached[var.index()] = draws[id.index()] && passable(var));
         owner.extend((0..fgg[id].inputs).map(|_| Some(id)).chain((0..fgg[id].outputs).map(|_| None)));
     }
+    chosen.iter().for_each(|&var| reached[var.index()] = passable(var));
     wiring.forward(|_, link, changed| match link {
         Link::Pass(from, to) if reached[from.index()] && passable(to) => {
             let dependents = owner[to.index()].into_iter().flat_map(|id| results(fgg, wiring, id));

@@ -1,25 +1,34 @@
-//! Moves `condition(f(…))` into `f`, recursive or not, where every caller wants the same of it.
+//! Moves a test of `f(…)` into `f`, recursive or not, where every caller makes the same test and has no other use for it.
 //!
-//! The ways in which `f` could give the other answer are then zero from the start, and are not summed.
+//! The ways in which `f` could give another answer are then zero from the start, and are not summed.
 
-use crate::fgg::{Edge, Expr, Fgg, Label, NonterminalId, Rule};
+use crate::fgg::{Edge, Fgg, Label, NodeId, NonterminalId, Rule};
 use crate::graph::Components;
 use crate::lists::Lists;
 
-/// What becomes of a call's one result.
-enum Use<'a> {
-    Tested(&'a Edge),
+/// What becomes of a call's results.
+enum Use {
+    /// The test, whose nodes are the numbers of the results.
+    Tested(Edge),
     Returned,
     Other,
 }
 
-fn use_of<'a>(rule: &'a Rule, uses: &[u32], at: usize) -> Use<'a> {
-    match (&rule.edges[at].outputs[..], rule.edges.get(at + 1)) {
-        (&[result], _) if uses[result.index()] != 1 => Use::Other,
-        (&[result], Some(test)) if matches!(test.label, Label::Test(Expr::Node(node), _) if node == result) => {
+fn use_of(rule: &Rule, uses: &[u32], at: usize) -> Use {
+    let results = &rule.edges[at].outputs;
+    let place = |node: NodeId| results.iter().position(|&result| result == node);
+    match rule.edges.get(at + 1) {
+        _ if results.is_empty() || results.iter().any(|result| uses[result.index()] != 1) => Use::Other,
+        Some(test @ Edge { label: Label::Test(..), .. }) => {
+            let read = test.label.inputs();
+            if read.len() != results.len() || read.iter().any(|&node| place(node).is_none()) {
+                return Use::Other;
+            }
+            let mut test = test.clone();
+            test.rename(&mut |node| place(node).map_or(node, NodeId::new));
             Use::Tested(test)
         }
-        (results @ [_], None) if *results == rule.outputs => Use::Returned,
+        None if results[..] == rule.outputs => Use::Returned,
         _ => Use::Other,
     }
 }
@@ -27,7 +36,7 @@ fn use_of<'a>(rule: &'a Rule, uses: &[u32], at: usize) -> Use<'a> {
 /// For each nonterminal, the test that all of its results go into at once, if there is one.
 fn demands(fgg: &Fgg) -> Vec<Option<Edge>> {
     let (count, mut links) = (fgg.nonterminals.len(), Vec::new());
-    let (mut tests, mut spoilt) = (Vec::<(NonterminalId, &Edge)>::new(), vec![fgg.start]);
+    let (mut tests, mut spoilt) = (Vec::<(NonterminalId, Edge)>::new(), vec![fgg.start]);
     spoilt.extend(fgg.ids().filter(|&id| fgg[id].signature.is_some()));
     for (id, rule) in fgg.ids().flat_map(|id| fgg[id].rules.iter().map(move |rule| (id, rule))) {
         let uses = rule.use_counts();
@@ -42,9 +51,8 @@ fn demands(fgg: &Fgg) -> Vec<Option<Edge>> {
     // Those that return each other's results stand or fall together.
     let families = Components::all(&Lists::grouped(count, links.into_iter()));
     let (family, mut demands) = (|id: NonterminalId| families.of[id.index()] as usize, vec![None; count]);
-    let wanted = |test: &Edge| matches!(test.label, Label::Test(_, true));
-    for (callee, test) in tests {
-        spoilt.extend((wanted(demands[family(callee)].get_or_insert(test)) != wanted(test)).then_some(callee));
+    for (callee, test) in &tests {
+        spoilt.extend((demands[family(*callee)].get_or_insert(test).label != test.label).then_some(callee));
     }
     spoilt.into_iter().for_each(|id| demands[family(id)] = None);
     fgg.ids().map(|id| demands[family(id)].cloned()).collect()
@@ -55,15 +63,16 @@ pub(super) fn push_demands(fgg: &mut Fgg) -> bool {
     for (nonterminal, demand) in fgg.nonterminals.iter_mut().zip(&demands) {
         let is_demanded = |edge: &Edge| edge.callee().is_some_and(|callee| demands[callee.index()].is_some());
         for rule in nonterminal.rules.iter_mut().filter(|rule| demand.is_some() || rule.edges.iter().any(is_demanded)) {
-            if let Some(test @ &Edge { label: Label::Test(_, wanted), .. }) = demand.as_ref() {
-                let own = |result| Edge { label: Label::Test(Expr::Node(result), wanted), ..test.clone() };
-                rule.edges.extend(rule.outputs.drain(..).map(own));
+            if let Some(mut test) = demand.clone() {
+                let results = std::mem::take(&mut rule.outputs);
+                test.rename(&mut |place| results[place.index()]);
+                rule.edges.push(test);
             }
             // Each such call is now followed by its test, which the callee takes over.
-            rule.edges.dedup_by(|_, call| is_demanded(call) && call.outputs.pop().is_some());
+            rule.edges.dedup_by(|_, call| is_demanded(call) && !std::mem::take(&mut call.outputs).is_empty());
             rule.compact();
         }
-        nonterminal.outputs -= usize::from(demand.is_some());
+        nonterminal.outputs = if demand.is_some() { 0 } else { nonterminal.outputs };
     }
     demands.iter().any(Option::is_some)
 }

@@ -11,7 +11,7 @@ mod growth;
 mod inline;
 mod kinds;
 mod matches;
-mod narrow;
+
 mod prune;
 #[cfg(test)]
 mod tests;
@@ -57,7 +57,6 @@ pub(crate) fn simplify(fgg: &mut Fgg, store: &mut Store) {
             | inline::inline(fgg)
             | fuse::fuse(fgg)
     });
-    narrow::narrow(fgg);
 }
 
 fn repeat(fgg: &mut Fgg, mut round: impl FnMut(&mut Fgg) -> bool) {
