@@ -15,6 +15,7 @@ const MOST_ENTRIES: f64 = (1 << 22) as f64;
 const MOST_KEYED_ENTRIES: f64 = (1 << 18) as f64;
 
 const MOST_WRITTEN_STATES: usize = 32;
+const MOST_MOVES: usize = 16;
 
 /// The values along an axis, in the order of their ids.
 pub(crate) type Domain = Arc<[Value]>;
@@ -57,6 +58,7 @@ pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &S
     }
     let states = written_states(fgg, wiring, listing, &draws);
     states.iter().for_each(|var| is_bound[var.index()] = true);
+    moves(wiring, listing).into_iter().for_each(|var| keys[var.index()] = true);
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
         let lanes = reached_by_draws(fgg, wiring, &draws, &states, |var| {
@@ -191,6 +193,23 @@ fn reached_by_draws(
         _ => {}
     });
     reached
+}
+
+/// The drawn values that decide several keys, like `m` in `go(i + down[m], j + right[m])`. As lanes they would leave the
+/// search to try all combinations of those.
+fn moves(wiring: &Wiring<'_>, listing: &Listing) -> Vec<Var> {
+    let (mut drawn, mut decided) = (Vec::new(), vec![0; wiring.var_count()]);
+    for link in wiring.links() {
+        let Link::Edge(edge, vars) = link else { continue };
+        let outputs = edge.outputs.iter().map(|node| node.var(vars));
+        if edge.label.draws() {
+            drawn.extend(outputs);
+        } else if outputs.into_iter().any(|var| listing.of(var).is_none()) {
+            edge.label.inputs().iter().for_each(|node| decided[node.var(vars).index()] += 1);
+        }
+    }
+    drawn.retain(|&var| decided[var.index()] > 1 && listing.of(var).is_some_and(|values| values.len() <= MOST_MOVES));
+    drawn
 }
 
 /// What is passed for a key must be a key. What a key is computed from had better be: `dx` in `x + dx`.

@@ -2,13 +2,13 @@
 
 use super::each_rule;
 use crate::fgg::{Edge, Expr, Fgg, Label, Nonterminal};
-use crate::value::{Op, Value};
+use crate::value::{Op, Store, Tag, Value, View};
 
 /// A nonterminal is copied for a test on its result only if it has at most this many edges.
 const MOST_COPIED_EDGES: usize = 32;
 
-pub(super) fn carry(fgg: &mut Fgg) -> bool {
-    into_nonterminals(fgg) | into_formulas(fgg)
+pub(super) fn carry(fgg: &mut Fgg, store: &Store) -> bool {
+    into_nonterminals(fgg) | into_formulas(fgg, store)
 }
 
 /// Moves a test on the result of a nonterminal that calls no other into a copy of it, where it may decide some rules.
@@ -56,7 +56,7 @@ fn into_nonterminals(fgg: &mut Fgg) -> bool {
     changed
 }
 
-fn into_formulas(fgg: &mut Fgg) -> bool {
+fn into_formulas(fgg: &mut Fgg, store: &Store) -> bool {
     each_rule(fgg, |rule| {
         if !rule.edges.iter().any(|edge| matches!(edge.label, Label::Test(Expr::Apply(..), _))) {
             return false;
@@ -64,7 +64,7 @@ fn into_formulas(fgg: &mut Fgg) -> bool {
         let mut changed = false;
         let mut pending: Vec<Edge> = std::mem::take(&mut rule.edges).into_iter().rev().collect();
         while let Some(edge) = pending.pop() {
-            match simpler_tests(&edge.label) {
+            match simpler_tests(&edge.label, store) {
                 Some(tests) => {
                     pending.extend(tests.into_iter().rev().map(|label| Edge { label, ..edge.clone() }));
                     changed = true;
@@ -76,12 +76,29 @@ fn into_formulas(fgg: &mut Fgg) -> bool {
     })
 }
 
-fn simpler_tests(label: &Label) -> Option<Vec<Label>> {
+/// The parts of a tuple, if leaving some unevaluated hides no error.
+fn tuple_parts(formula: &Expr, store: &Store) -> Option<Vec<Expr>> {
+    match *formula {
+        Expr::Apply(Op::Tuple, ref parts) if formula.is_total() => Some(parts.clone()),
+        Expr::Constant(value) => match store.view(value) {
+            View::Node(Tag::Tuple, parts) => Some(parts.iter().copied().map(Expr::Constant).collect()),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+fn simpler_tests(label: &Label, store: &Store) -> Option<Vec<Label>> {
     let &Label::Test(Expr::Apply(op, ref args), wanted) = label else { return None };
     let test = |formula: &Expr, wanted| Label::Test(formula.clone(), wanted);
     let unwanted = Expr::Constant(Value::bool(!wanted));
     Some(match (op, &args[..]) {
         (Op::Not, [inner]) => vec![test(inner, !wanted)],
+        (Op::Equal, [left, right]) if wanted => {
+            let (left, right) =
+                tuple_parts(left, store).zip(tuple_parts(right, store)).filter(|(a, b)| a.len() == b.len())?;
+            left.into_iter().zip(right).map(|(a, b)| Label::Test(Expr::Apply(Op::Equal, vec![a, b]), true)).collect()
+        }
         (Op::NotEqual, _) => vec![Label::Test(Expr::Apply(Op::Equal, args.clone()), !wanted)],
         (Op::Choose, [condition, yes, no]) if *no == unwanted => vec![test(condition, true), test(yes, wanted)],
         (Op::Choose, [condition, yes, no]) if *yes == unwanted => vec![test(condition, false), test(no, wanted)],

@@ -1,5 +1,6 @@
-//! Contracts equalities: `v = x` merges two nodes, and a node known to be a constant or a tuple is used as that.
+//! Contracts equalities: `v = x` merges two nodes, and a node known to be a constant, a tuple or otherwise built is used as that.
 
+use super::built::Form;
 use super::each_rule;
 use crate::fgg::{Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
 use crate::value::{Op, Store};
@@ -20,7 +21,7 @@ pub(super) fn contract(fgg: &mut Fgg, store: &mut Store) -> bool {
 
 struct Contraction<'a> {
     store: &'a mut Store,
-    /// For each node, an atom or a tuple of atoms that it equals.
+    /// For each node, what it equals, if that is an atom or is built of atoms.
     known: Vec<Option<Expr>>,
     kept: Vec<Edge>,
     changed: bool,
@@ -46,9 +47,8 @@ impl Contraction<'_> {
                 return;
             }
             Label::Compute(formula) => {
-                let is_plain_tuple =
-                    matches!(formula, Expr::Apply(Op::Tuple, parts) if parts.iter().all(Expr::is_atom));
-                if formula.is_atom() || is_plain_tuple {
+                let is_built = matches!(formula, Expr::Apply(Op::Tuple | Op::List | Op::Constructor, parts) if parts.iter().all(Expr::is_atom));
+                if formula.is_atom() || is_built {
                     self.known[edge.outputs[0].index()] = Some(formula.clone());
                 }
             }
@@ -65,6 +65,10 @@ impl Contraction<'_> {
         }
     }
 
+    fn built(&self, formula: &Expr) -> Option<(Form, Vec<Expr>)> {
+        Form::of(self.known[formula.as_node()?.index()].as_ref()?, self.store)
+    }
+
     fn fold(&mut self, part: &mut Expr) {
         let simpler = match &*part {
             Expr::Node(node) => self.known[node.index()].clone().filter(Expr::is_atom),
@@ -75,6 +79,9 @@ impl Contraction<'_> {
                 (Op::Fst, Some([first, _])) => Some(first.clone()),
                 (Op::Snd, Some([_, second])) => Some(second.clone()),
                 (Op::Field(index), Some(parts)) => parts.get(usize::from(*index)).cloned(),
+                (Op::Car | Op::Cdr | Op::Length | Op::Equal | Op::NotEqual, _) => {
+                    self.built(&args[0]).and_then(|(form, parts)| form.apply(*op, &parts, &args[1..], self.store))
+                }
                 _ => None,
             },
             _ => None,
@@ -101,7 +108,10 @@ impl Contraction<'_> {
 
     fn take_apart(&self, edge: &Edge) -> Option<Vec<Edge>> {
         let Label::Match(formula, arm) = &edge.label else { return None };
-        super::matches::take_apart(edge, arm, self.tuple_parts(formula)?)
+        match self.built(formula) {
+            Some((form, parts)) => form.take_apart(edge, arm, &parts),
+            None => super::matches::take_apart(edge, arm, self.tuple_parts(formula)?),
+        }
     }
 }
 

@@ -1,10 +1,12 @@
 //! Passes from FGG to FGG. Each keeps every weight, the order of the draws, and which executions reach an error.
 
+mod built;
 mod choose;
 mod compose;
 mod conditions;
 mod contract;
 mod demand;
+mod doom;
 mod erase;
 mod fuse;
 mod growth;
@@ -16,6 +18,7 @@ mod prune;
 #[cfg(test)]
 mod tests;
 mod tuples;
+mod unpack;
 mod zero;
 
 pub(crate) use erase::erase;
@@ -47,10 +50,14 @@ pub(crate) fn simplify(fgg: &mut Fgg, store: &mut Store) {
     fgg.rules_mut().for_each(Rule::compact);
     // Tuples are split first, while their parts are still nodes.
     repeat(fgg, |fgg| contract::contract(fgg, store) | tuples::split(fgg, store));
+    if unpack::unpack_arguments(fgg, store) {
+        repeat(fgg, |fgg| zero::drop_zero_rules(fgg) | contract::contract(fgg, store) | tuples::split(fgg, store));
+    }
     repeat(fgg, |fgg| {
         contract::contract(fgg, store)
             | compose::compose(fgg)
-            | conditions::carry(fgg)
+            | conditions::carry(fgg, store)
+            | doom::drop_doomed_results(fgg, store)
             | demand::push_demands(fgg)
             | zero::drop_zero_rules(fgg)
             | choose::merge_pure_branches(fgg)

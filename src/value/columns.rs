@@ -6,6 +6,8 @@ use smallvec::SmallVec;
 
 use super::{Op, Store, Value};
 
+const RECENT_ROWS: usize = 64;
+
 impl Value {
     /// How often it is in a column. The loop has no way out, so that it is done in vectors.
     #[inline]
@@ -55,13 +57,31 @@ impl Op {
         }
         let len = args.iter().map(|arg| arg.len()).max().unwrap_or(1);
         let mut results = self.on_common_values(store, args, len).unwrap_or_else(|| vec![Value::ABSENT; len]);
-        if self != Op::Choose && Value::ABSENT.count_in(&results) > 0 {
-            for (at, result) in results.iter_mut().enumerate().filter(|(_, result)| **result == Value::ABSENT) {
+        if self == Op::Choose || Value::ABSENT.count_in(&results) == 0 {
+            return results;
+        }
+        // Other values are mostly symbols, of which there are few.
+        let mut recent = [([Value::ABSENT; 2], Value::ABSENT); RECENT_ROWS];
+        for (at, result) in results.iter_mut().enumerate().filter(|(_, result)| **result == Value::ABSENT) {
+            let mut apply = || {
                 let row: SmallVec<[Value; 4]> = args.iter().map(|arg| in_row(arg, at)).collect();
-                if !row.contains(&Value::ABSENT) {
-                    *result = self.apply(store, &row).unwrap_or(Value::ABSENT);
+                if row.contains(&Value::ABSENT) {
+                    Value::ABSENT
+                } else {
+                    self.apply(store, &row).unwrap_or(Value::ABSENT)
                 }
+            };
+            let (&[first @ last] | &[first, last]) = args else {
+                *result = apply();
+                continue;
+            };
+            let row = [in_row(first, at), in_row(last, at)];
+            let known =
+                &mut recent[(row[0].0.wrapping_mul(0x9e37_79b9) >> 24).wrapping_add(row[1].0) as usize % RECENT_ROWS];
+            if known.0 != row {
+                *known = (row, apply());
             }
+            *result = known.1;
         }
         results
     }
@@ -94,9 +114,13 @@ impl Op {
         }
         args.iter().all(|arg| Value::ABSENT.count_in(arg) == 0).then_some(())?;
         Some(match (self, args) {
-            (Op::Car, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.0)),
-            (Op::Cdr, &[lists]) => pairwise(lists, lists, |list, _| Some(store.split_list(list)?.1)),
-            (Op::Index, &[lists @ &[list], positions]) => {
+            (Op::Car | Op::Cdr, &[lists]) => {
+                let layer = store.layer_with(lists);
+                pairwise(lists, &[Value::UNIT], |list, _| {
+                    layer.split_list(list).map(|(head, tail)| if self == Op::Car { head } else { tail })
+                })
+            }
+            (Op::Index, &[lists @ &[list], positions]) if store.list_length(list).is_some() => {
                 let item = store.first_items(list);
                 // The offset of any value that is no small integer is negative, or beyond the longest list.
                 pairwise(lists, positions, |_, position| item(position.offset_from_zero() as u32 as usize))
@@ -105,7 +129,9 @@ impl Op {
                 pairwise(left, right, |a, b| Some(Value::bool((a == b) == (self == Op::Equal))))
             }
             (Op::Equal, &[left, right]) => pairwise(left, right, |a, b| store.equal(a, b).ok().map(Value::bool)),
-            (_, &[left, right]) => pairwise(left, right, |a, b| self.on_small_integers(a, b)),
+            (_, &[left, right]) if self.is_arithmetic() || self.is_predicate() => {
+                pairwise(left, right, |a, b| self.on_small_integers(a, b))
+            }
             _ => return None,
         })
     }
@@ -117,7 +143,8 @@ impl Store {
         if are_small(column, 28) {
             return column.iter().map(|value| value.offset_from_zero()).collect();
         }
-        let size = |value: Value| value.as_inline().or_else(|| Some(self.list_length(value)? as i64));
+        let layer = self.layer_with(column);
+        let size = |value: Value| value.as_inline().or_else(|| Some(layer.list_length(value)? as i64));
         column.iter().map(|&value| size(value).unwrap_or(0) as i32).collect()
     }
 }

@@ -156,6 +156,16 @@ impl Store {
         (layer, &layer.cells[(value.0 - layer.offset) as usize])
     }
 
+    /// The lowest layer that has all these values, and so finds them soonest.
+    pub(super) fn layer_with(&self, values: &[Value]) -> &Store {
+        // Small integers, which no layer holds, are negative as signed numbers.
+        let (newest, mut layer) = (values.iter().fold(0, |newest, value| newest.max(value.0 as i32)) as u32, self);
+        while let (true, Some(base)) = (newest < layer.offset, &layer.base) {
+            layer = base;
+        }
+        layer
+    }
+
     /// Always inlined, so that a caller who asks for one kind of content pays for no other.
     #[inline(always)]
     pub(super) fn content(&self, value: Value) -> Content<'_> {

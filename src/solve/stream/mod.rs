@@ -11,6 +11,7 @@ mod arithmetic;
 mod calls;
 mod course;
 mod factors;
+mod program;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -22,7 +23,8 @@ use std::sync::OnceLock;
 use arithmetic::{Arithmetic, Given};
 use course::{Course, Layout, Place};
 use factors::FactorWeights;
-use rows::{KeyProgram, Rows};
+use program::KeyProgram;
+use rows::Rows;
 use wave::Wave;
 
 use super::weigh::accepted_error;

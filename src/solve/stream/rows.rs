@@ -1,4 +1,4 @@
-//! Runs a rule's steps over keys for many calls at once, with a column for each register.
+//! Many calls on their way through one rule, with a column for each register.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -7,20 +7,10 @@ use smallvec::SmallVec;
 
 use super::wave::Wave;
 use super::{Ended, pick, require};
-use crate::fgg::{Expr, Label, NodeId, NonterminalId, Row};
-use crate::limits::Watch;
-use crate::plan::{Action, FactorId, Plan, RuleId, RulePlan, Site, Table, Tables};
+use crate::fgg::{Arm, Expr, Label, NodeId, Row};
+use crate::plan::{FactorId, RulePlan};
 use crate::solve::Found;
-use crate::solve::tables::{KeyedTables, Request};
-use crate::value::{Store, Value};
-
-/// Draws that branch into more rows than this are better tabled as they go.
-const MOST_ROWS: usize = 1 << 20;
-/// How many of its tables each step has at hand.
-const RECENT_TABLES: usize = 256;
-/// Spreads pairs of symbols over those places, for alphabets up to this size.
-const PAIR_STRIDE: u64 = 23;
-const NO_FACTOR: FactorId = FactorId(u32::MAX);
+use crate::value::{Op, Pattern, Store, Value};
 
 /// The ways in which some calls have got through a rule so far. A column is empty until a step fills it.
 pub(super) struct Rows {
@@ -31,7 +21,7 @@ pub(super) struct Rows {
     pub callees: Vec<u32>,
     /// A column for each factor that has been chosen, and whether it is the plan's.
     pub factors: Vec<(bool, Vec<FactorId>)>,
-    registers: Vec<Vec<Value>>,
+    pub registers: Vec<Vec<Value>>,
 }
 
 impl Rows {
@@ -49,7 +39,7 @@ impl Rows {
     }
 
     /// Goes on with these rows, of which any may be listed several times.
-    fn pick(&mut self, rows: &[u32]) {
+    pub fn pick(&mut self, rows: &[u32]) {
         pick(&mut self.callers, rows);
         pick(&mut self.levels, rows);
         pick(&mut self.callees, rows);
@@ -58,7 +48,7 @@ impl Rows {
     }
 
     /// Goes on with the rows that pass. Mostly only some at the ends do not.
-    fn retain(&mut self, passes: impl Fn(usize) -> bool, count: usize) {
+    pub fn retain(&mut self, passes: impl Fn(usize) -> bool, count: usize) {
         fn trim<T>(column: &mut Vec<T>, kept: &Range<usize>) {
             column.truncate(kept.end);
             column.drain(..kept.start.min(column.len()));
@@ -98,19 +88,19 @@ impl Rows {
         })
     }
 
-    fn column(&self, formula: &Expr, found: &mut Found) -> Vec<Value> {
+    pub fn column(&self, formula: &Expr, found: &mut Found) -> Vec<Value> {
         match self.evaluate(formula, &mut found.store, &found.globals) {
             values if values.len() == self.len() => values.into_owned(),
             one => vec![one[0]; self.len()],
         }
     }
 
-    fn column_without_error(&self, formula: &Expr, found: &mut Found) -> Result<Vec<Value>, Ended> {
+    pub fn column_without_error(&self, formula: &Expr, found: &mut Found) -> Result<Vec<Value>, Ended> {
         let values = self.column(formula, found);
         require(Value::ABSENT.count_in(&values) == 0).map(|()| values)
     }
 
-    fn apply(&mut self, label: &Label, defined: &[NodeId], found: &mut Found) -> Result<(), Ended> {
+    pub fn apply(&mut self, label: &Label, defined: &[NodeId], found: &mut Found) -> Result<(), Ended> {
         match label {
             Label::Compute(formula) => {
                 self.registers[defined[0].index()] = self.column_without_error(formula, found)?
@@ -122,17 +112,11 @@ impl Rows {
                 self.retain(|row| values[row] == wanted, count);
             }
             Label::Match(formula, arm) => {
-                let (mut passes, mut bound) = (Vec::with_capacity(self.len()), Row::new());
-                let mut columns: Vec<Vec<Value>> = defined.iter().map(|_| Vec::with_capacity(self.len())).collect();
-                for value in self.column_without_error(formula, found)? {
-                    let is_taken = arm.takes(&found.store, value, &mut bound).or(Err(Ended::Unsuited))?;
-                    if is_taken {
-                        columns.iter_mut().zip(&bound).for_each(|(column, &value)| column.push(value));
-                    }
-                    passes.push(is_taken);
-                }
-                self.retain(|row| passes[row], passes.iter().filter(|&&passes| passes).count());
-                defined.iter().zip(columns).for_each(|(node, column)| self.registers[node.index()] = column);
+                let values = self.column_without_error(formula, found)?;
+                let (passes, bound) = match_lists(arm, &values, &mut found.store)
+                    .map_or_else(|| match_each(arm, &values, &found.store), Ok)?;
+                defined.iter().zip(bound).for_each(|(node, column)| self.registers[node.index()] = column);
+                self.retain(|row| passes[row], passes.iter().map(|&passes| u32::from(passes)).sum::<u32>() as usize);
             }
             _ => return Err(Ended::Unsuited),
         }
@@ -140,155 +124,44 @@ impl Rows {
     }
 }
 
-/// A callee, and a column for each of its keys.
-type Call = (NonterminalId, Vec<Vec<Value>>);
+/// Whether each value takes an arm, and a column for each variable that the arm binds.
+type Matched = (Vec<bool>, Vec<Vec<Value>>);
 
-/// A table, with the one or two keys that it was made for as a number.
-type Recent = (u64, Table);
-
-pub(super) struct KeyProgram<'a> {
-    plan: &'a Plan,
-    watch: &'a Watch<'a>,
-    tables: KeyedTables,
-    /// For each step of each rule.
-    recent: Vec<Vec<Option<Box<[Recent; RECENT_TABLES]>>>>,
-    registers: Vec<Value>,
+fn match_each(arm: &Arm, values: &[Value], store: &Store) -> Result<Matched, Ended> {
+    let (mut passes, mut bound) = (vec![false; values.len()], Row::new());
+    let mut columns = vec![values.to_vec(); arm.pattern().binding_count()];
+    for (row, &value) in values.iter().enumerate() {
+        passes[row] = arm.takes(store, value, &mut bound).or(Err(Ended::Unsuited))?;
+        columns.iter_mut().zip(&bound).for_each(|(column, &value)| column[row] = value);
+    }
+    Ok((passes, columns))
 }
 
-impl<'a> KeyProgram<'a> {
-    pub fn new(plan: &'a Plan, watch: &'a Watch<'a>) -> Self {
-        let recent = plan.rules.iter().map(|rule| vec![None; rule.steps.len()]).collect();
-        KeyProgram { plan, watch, tables: KeyedTables::default(), recent, registers: plan.registers() }
-    }
-
-    /// Does one step for all rows. A call is left to be made.
-    pub fn step(
-        &mut self,
-        rule: RuleId,
-        step: usize,
-        rows: &mut Rows,
-        found: &mut Found,
-    ) -> Result<Option<Call>, Ended> {
-        let request = Request { rule, step: step as u32, first: 0 };
-        match &self.plan.rule(rule).steps[step].action {
-            Action::Apply(label, defined) => rows.apply(label, defined, found)?,
-            Action::Hoist(formula, register) => {
-                rows.registers[register.index()] = rows.column(formula, found);
-            }
-            Action::Suspect => return Err(Ended::Unsuited),
-            Action::Fail => rows.pick(&[]),
-            Action::Probe(site) => _ = self.tables(request, site, rows, found, drop)?,
-            Action::Each(site) if site.key_outputs.is_empty() => {
-                let only = |table: Table| if table.len == 0 { NO_FACTOR } else { table.factor(0) };
-                let factors = self.tables(request, site, rows, found, only)?;
-                let count = factors.iter().map(|&factor| u32::from(factor != NO_FACTOR)).sum::<u32>() as usize;
-                let all = if count < rows.len() { factors.clone() } else { Vec::new() };
-                rows.factors.push((site.is_planned(), factors));
-                rows.retain(|row| all[row] != NO_FACTOR, count);
-            }
-            Action::Each(site) => {
-                let choices = branch(&self.tables(request, site, rows, found, |table| table)?, rows)?;
-                self.choose(site, &choices, rows, found);
-            }
-            Action::Select(site, key) => {
-                let keys = rows.column_without_error(key, found)?;
-                let (tables, factors) =
-                    (self.tables(request, site, rows, found, |table| table)?, found.factors_of(self.plan, site));
-                let select = |(row, (table, key)): (u32, (Table, Value))| {
-                    Some((row, (table, factors.keys(table, 1).binary_search(&found.store.canonical(key)).ok()?)))
-                };
-                let (passed, choices): (Vec<_>, Vec<_>) =
-                    (0..).zip(tables.into_iter().zip(keys)).filter_map(select).unzip();
-                rows.pick(&passed);
-                self.choose(site, &choices, rows, found);
-            }
-            Action::Call { callee, keys, .. } => {
-                return Ok(Some((*callee, keys.iter().map(|key| rows.column(key, found)).collect())));
+/// `None` unless all values are lists, and the arms ask only whether a list is empty.
+fn match_lists(arm: &Arm, lists: &[Value], store: &mut Store) -> Option<Matched> {
+    let takes = |is_empty: bool| {
+        for (index, pattern) in arm.patterns.iter().enumerate() {
+            let is_for_empty = match pattern {
+                Pattern::Any | Pattern::Bind => is_empty,
+                Pattern::Literal(Value::NIL) => true,
+                Pattern::Cons(parts) if parts.iter().all(Pattern::matches_all) => false,
+                _ => return None,
+            };
+            if is_for_empty == is_empty {
+                return Some(index == arm.index);
             }
         }
-        Ok(None)
-    }
-
-    /// Gives each row a factor of its table, and the keys that go with that.
-    fn choose(&self, site: &Site, choices: &[(Table, usize)], rows: &mut Rows, found: &Found) {
-        let (factors, width) = (found.factors_of(self.plan, site), site.key_outputs.len());
-        for (column, node) in site.key_outputs.iter().enumerate() {
-            let key = |&(table, index): &(Table, usize)| factors.keys(table, width)[index * width + column];
-            rows.registers[node.index()] = choices.iter().map(key).collect();
-        }
-        rows.factors.push((site.is_planned(), choices.iter().map(|&(table, index)| table.factor(index)).collect()));
-    }
-
-    /// What `read` makes of each row's table.
-    fn tables<T: Clone>(
-        &mut self,
-        request: Request,
-        site: &Site,
-        rows: &Rows,
-        found: &mut Found,
-        read: impl Fn(Table) -> T,
-    ) -> Result<Vec<T>, Ended> {
-        let keys = match &site.tables {
-            Tables::Planned(table) => return Ok(vec![read(*table); rows.len()]),
-            Tables::OnDemand { keys, .. } => keys,
-        };
-        let mut table_of = |row: usize| {
-            keys.iter().for_each(|key| self.registers[key.index()] = rows.registers[key.index()][row]);
-            let (table, met) = self.tables.get(request, site, &mut self.registers, found, self.watch)?;
-            require(!met.fault && met.unfinished.is_none()).map(|()| table)
-        };
-        let id = |key: Value| key.distance_from(Value::UNIT) as u64;
-        let recent = &mut self.recent[request.rule.index()][request.step as usize];
-        match keys.iter().map(|key| &rows.registers[key.index()]).collect::<SmallVec<[_; 2]>>()[..] {
-            [only] => look_up(recent, only.iter().map(|&key| id(key)), table_of, read),
-            [first, last] => look_up(
-                recent,
-                first
-                    .iter()
-                    .zip(last)
-                    .map(|(&a, &b)| id(a) << 32 | (id(b) + PAIR_STRIDE * id(a)) & u64::from(u32::MAX)),
-                table_of,
-                read,
-            ),
-            _ => (0..rows.len()).map(|row| table_of(row).map(&read)).collect(),
-        }
-    }
-}
-
-#[inline(always)]
-fn look_up<T: Clone>(
-    recent: &mut Option<Box<[Recent; RECENT_TABLES]>>,
-    names: impl ExactSizeIterator<Item = u64> + Clone,
-    mut table_of: impl FnMut(usize) -> Result<Table, Ended>,
-    read: impl Fn(Table) -> T,
-) -> Result<Vec<T>, Ended> {
-    let recent = match recent {
-        Some(recent) => recent,
-        None => recent.insert(Box::new([(names.clone().next().unwrap_or(0), table_of(0)?); RECENT_TABLES])),
+        None
     };
-    let mut all = vec![read(recent[0].1); names.len()];
-    for (row, (name, own)) in names.zip(&mut all).enumerate() {
-        let known = &mut recent[name as usize % RECENT_TABLES];
-        if known.0 != name {
-            *known = (name, table_of(row)?);
+    let (empty, other, tails) = (takes(true)?, takes(false)?, Op::Cdr.apply_to_columns(store, &[lists]));
+    (Value::ABSENT.count_in(&tails) == Value::NIL.count_in(lists)).then_some(())?;
+    let bound = match arm.pattern() {
+        Pattern::Bind => vec![lists.to_vec()],
+        Pattern::Cons(parts) => {
+            let heads = (parts[0] == Pattern::Bind).then(|| Op::Car.apply_to_columns(store, &[lists]));
+            heads.into_iter().chain((parts[1] == Pattern::Bind).then_some(tails)).collect()
         }
-        *own = read(known.1);
-    }
-    Ok(all)
-}
-
-/// Makes a row for each factor of each row's table: all first factors, then all second ones, which tend to call alike.
-fn branch(tables: &[Table], rows: &mut Rows) -> Result<Vec<(Table, usize)>, Ended> {
-    require(tables.iter().map(|table| table.len as usize).sum::<usize>() <= MOST_ROWS)?;
-    let (mut left, mut picked, mut choices) = ((0..tables.len() as u32).collect::<Vec<_>>(), Vec::new(), Vec::new());
-    for index in 0.. {
-        left.retain(|&row| tables[row as usize].len as usize > index);
-        if left.is_empty() {
-            break;
-        }
-        picked.extend_from_slice(&left);
-        choices.extend(left.iter().map(|&row| (tables[row as usize], index)));
-    }
-    rows.pick(&picked);
-    Ok(choices)
+        _ => Vec::new(),
+    };
+    Some((lists.iter().map(|&list| if list == Value::NIL { empty } else { other }).collect(), bound))
 }
