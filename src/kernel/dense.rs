@@ -5,9 +5,11 @@ use std::marker::PhantomData;
 use pulp::{Arch, Simd};
 use smallvec::SmallVec;
 
+use super::PROCESSOR;
 use super::contraction::{Contraction, RowIndex};
 use super::shape::{Inner, Loop, OuterProduct, Shape};
 use super::simd::{MatrixRows, Panel, Plain, dot, entrywise, matrix_product, vector_product};
+use crate::weight::Best;
 
 /// Adds `scale` times the contraction of `inputs` to `output`.
 ///
@@ -78,6 +80,28 @@ impl<W: Plain> pulp::WithSimd for Entrywise<'_, W> {
 fn at_offsets<W: Plain>(offsets: &[[u32; 3]], a: &[f64], b: &[f64], c: &mut [f64], scale: f64) {
     for &[i, j, k] in offsets {
         c[k as usize] = W::join(c[k as usize], scale * a[i as usize] * b[j as usize]);
+    }
+}
+
+/// The place of the first of the greatest products along two lines, each with its stride; `None` if all are zero.
+#[inline]
+pub(crate) fn heaviest_product([(a, a_stride), (b, b_stride)]: [(&[f64], usize); 2], len: usize) -> Option<usize> {
+    let mut products = (0..len).map(|at| a[at * a_stride] * b[at * b_stride]);
+    let greatest = match (a_stride, b_stride) {
+        (1, 1) => PROCESSOR.dispatch(GreatestProduct(&a[..len], &b[..len])),
+        _ => products.clone().fold(0.0, Best::join),
+    };
+    products.position(|product| product == greatest).filter(|_| greatest > 0.0)
+}
+
+struct GreatestProduct<'a>(&'a [f64], &'a [f64]);
+
+impl pulp::WithSimd for GreatestProduct<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        dot::<S, Best>(simd, self.0, self.1)
     }
 }
 

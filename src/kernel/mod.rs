@@ -23,6 +23,7 @@ pub(crate) use batch::WalksBack;
 pub(crate) use chain::Chain;
 pub(crate) use columns::{COLUMN_LEN, Column, Product, add_up_columns};
 pub(crate) use contraction::{Axis, Contraction, RowIndex, Strides, with_each};
+pub(crate) use dense::heaviest_product;
 pub(crate) use runs::Numbers;
 pub(crate) use scaled::Scaled;
 pub(crate) use unchain::ChainBack;

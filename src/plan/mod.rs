@@ -20,6 +20,7 @@ mod roles;
 mod rows;
 mod schedule;
 mod split;
+mod states;
 
 use std::sync::Arc;
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::listing::{Listing, MOST_COMBINATIONS};
+use super::states::{moves, written_states};
 use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, NonterminalId, Var, Wiring};
 use crate::graph::Components;
 use crate::simplify::carried_inputs;
@@ -13,9 +14,6 @@ use crate::value::{Op, Store, Value};
 /// The most entries in a block with several axes: where there is one block, and where there is one for each key.
 const MOST_ENTRIES: f64 = (1 << 22) as f64;
 const MOST_KEYED_ENTRIES: f64 = (1 << 18) as f64;
-
-const MOST_WRITTEN_STATES: usize = 32;
-const MOST_MOVES: usize = 16;
 
 /// The values along an axis, in the order of their ids.
 pub(crate) type Domain = Arc<[Value]>;
@@ -56,9 +54,9 @@ pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &S
             edge.outputs.iter().for_each(|node| is_bound[node.var(vars).index()] = true);
         }
     }
-    let states = written_states(fgg, wiring, listing, &draws);
-    states.iter().for_each(|var| is_bound[var.index()] = true);
-    moves(wiring, listing).into_iter().for_each(|var| keys[var.index()] = true);
+    let moves = moves(wiring, listing);
+    let states = written_states(fgg, wiring, listing, &draws, &moves);
+    moves.iter().for_each(|var| keys[var.index()] = true);
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
         let lanes = reached_by_draws(fgg, wiring, &draws, &states, |var| {
@@ -124,47 +122,6 @@ fn drawing(fgg: &Fgg) -> Vec<bool> {
     components.of.iter().map(|&component| draws[component as usize]).collect()
 }
 
-/// The constants that a recursion passes for a state, as in `Gap => align(Gap, i + 1, j)`. They stand for what was drawn.
-///
-/// A state has few values, goes with some key, and only selects weights. One that is tested stays a key, since the
-/// search would otherwise have to try each outcome of the test.
-fn written_states(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, draws: &[bool]) -> Vec<Var> {
-    let (mut is_tested, mut is_constant) = (vec![false; wiring.var_count()], vec![false; wiring.var_count()]);
-    wiring.backward(|_, link, changed| match link {
-        Link::Pass(from, to) if is_tested[to.index()] => from.raise(&mut is_tested, changed),
-        Link::Pass(..) => {}
-        Link::Edge(Edge { label: Label::Compute(Expr::Constant(_)), outputs, .. }, vars) => {
-            is_constant[outputs[0].var(vars).index()] = true
-        }
-        Link::Edge(edge, vars) => {
-            let computes_what_is_tested =
-                || edge.label.is_deterministic() && is_tested[edge.outputs[0].var(vars).index()];
-            if matches!(edge.label, Label::Test(..) | Label::Match(..))
-                || (!edge.outputs.is_empty() && computes_what_is_tested())
-            {
-                edge.label.for_each_input(&mut |node| node.var(vars).raise(&mut is_tested, changed));
-            }
-        }
-    });
-    let mut is_state = vec![false; wiring.var_count()];
-    for id in fgg.ids().filter(|id| draws[id.index()]) {
-        let parameters = (0..fgg[id].inputs).map(|at| wiring.parameter(id, at));
-        let has_key = parameters.clone().any(|var| listing.of(var).is_none());
-        let is_few = |var: Var| listing.of(var).is_some_and(|values| (2..=MOST_WRITTEN_STATES).contains(&values.len()));
-        parameters.for_each(|var| is_state[var.index()] = has_key && is_few(var) && !is_tested[var.index()]);
-    }
-    let mut constants: Vec<(Var, Var)> = wiring
-        .links()
-        .filter_map(|link| match link {
-            Link::Pass(from, to) if is_constant[from.index()] && is_state[to.index()] => Some((to, from)),
-            _ => None,
-        })
-        .collect();
-    // One constant alone is just where the recursion starts.
-    constants.sort_unstable();
-    constants.chunk_by(|a, b| a.0 == b.0).filter(|own| own.len() > 1).flatten().map(|&(_, constant)| constant).collect()
-}
-
 /// The `Var`s that a draw, or what is `chosen`, reaches through `passable` ones alone. An argument reaches the results, as it may choose the rule.
 fn reached_by_draws(
     fgg: &Fgg,
@@ -193,23 +150,6 @@ fn reached_by_draws(
         _ => {}
     });
     reached
-}
-
-/// The drawn values that decide several keys, like `m` in `go(i + down[m], j + right[m])`. As lanes they would leave the
-/// search to try all combinations of those.
-fn moves(wiring: &Wiring<'_>, listing: &Listing) -> Vec<Var> {
-    let (mut drawn, mut decided) = (Vec::new(), vec![0; wiring.var_count()]);
-    for link in wiring.links() {
-        let Link::Edge(edge, vars) = link else { continue };
-        let outputs = edge.outputs.iter().map(|node| node.var(vars));
-        if edge.label.draws() {
-            drawn.extend(outputs);
-        } else if outputs.into_iter().any(|var| listing.of(var).is_none()) {
-            edge.label.inputs().iter().for_each(|node| decided[node.var(vars).index()] += 1);
-        }
-    }
-    drawn.retain(|&var| decided[var.index()] > 1 && listing.of(var).is_some_and(|values| values.len() <= MOST_MOVES));
-    drawn
 }
 
 /// What is passed for a key must be a key. What a key is computed from had better be: `dx` in `x + dx`.

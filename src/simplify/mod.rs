@@ -15,6 +15,7 @@ mod kinds;
 mod matches;
 
 mod prune;
+mod sink;
 #[cfg(test)]
 mod tests;
 mod tuples;
@@ -56,12 +57,13 @@ pub(crate) fn simplify(fgg: &mut Fgg, store: &mut Store) {
     repeat(fgg, |fgg| {
         contract::contract(fgg, store)
             | compose::compose(fgg)
+            | demand::push_demands(fgg)
             | conditions::carry(fgg, store)
             | doom::drop_doomed_results(fgg, store)
-            | demand::push_demands(fgg)
             | zero::drop_zero_rules(fgg)
             | choose::merge_pure_branches(fgg)
             | inline::inline(fgg)
+            | sink::sink_conditions(fgg)
             | fuse::fuse(fgg)
     });
 }

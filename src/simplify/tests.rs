@@ -64,6 +64,45 @@ fn a_condition_moves_into_a_recursion_that_is_wanted_for_nothing_else() {
 }
 
 #[test]
+fn any_test_that_all_callers_make_moves_in() {
+    let rules = simplified("fun up(i, j) = if flip(p) then (i, j) else up(j, i + 1); condition(up(0, 0) = (3, 4))");
+    assert!(rules[0].starts_with("up(i, j; )") && rules[0].ends_with("i = 3, j = 4"), "{rules:#?}");
+}
+
+#[test]
+fn a_result_that_only_leads_to_failure_is_not_returned() {
+    let parser = |on_failure: &str| {
+        let leaf = "inl word => if word = car(ws) then Some(cdr(ws)) else None";
+        let pair = format!("inr (y, z) => (case eat(y, ws) of None => {on_failure} | Some(rest) => eat(z, rest))");
+        let rules = simplified(&format!(
+            "fun eat(x, ws) = case sample g[x] of {leaf} | {pair}; condition(eat(Top, w) = Some([]))"
+        ));
+        rules.concat().contains("None")
+    };
+    assert!(!parser("None"));
+    // Each of these could tell that the first call had been made and had failed.
+    assert!(["Some(ws)", "(car(ws); None)", "(sample g[z]; None)"].into_iter().all(parser));
+}
+
+#[test]
+fn what_is_built_only_to_be_taken_apart_is_passed_in_parts() {
+    let each = "fun each(xs) = case xs of [] => unit | x :: rest => (grow(x); each(rest));";
+    let rules = simplified(&format!(
+        "{each} fun grow(x) = case sample g[x] of inl _ => unit | inr (y, z) => each([y, z]); each([Top])"
+    ));
+    assert!(rules.len() == 3 && !rules.concat().contains("each"), "{rules:#?}");
+    let rules =
+        simplified("fun go(at) = case at of At(s, 0) => s | At(s, n) => go(At(sample t[s], n - 1)); go(At(A, 9))");
+    assert!(!rules.concat().contains("At"), "{rules:#?}");
+}
+
+#[test]
+fn the_arms_of_an_if_see_its_condition() {
+    let rules = simplified("fun step(s) = if s = Start then sample first else sample next[s]; step(step(Start))");
+    assert!(rules.iter().any(|rule| rule.contains("not (s = Start), next[s]")), "{rules:#?}");
+}
+
+#[test]
 fn a_rule_of_weight_zero_stays_only_for_its_errors() {
     assert_eq!(simplified("if flip(p) then A else fail").len(), 1);
     assert_eq!(simplified("if flip(p) then A else (1 / x; fail)").len(), 2);

@@ -25,7 +25,7 @@ pub(super) struct Constant<T: Tensor> {
     pub rows: Vec<OnceLock<Lists<u32>>>,
     /// For each operand that a gradient has reached: each entry with the index of an input that adds to it, if only inputs do.
     pub inputs: Vec<OnceLock<Option<Vec<[u32; 2]>>>>,
-    /// The transpose of each tensor that the way back has multiplied by.
+    /// The transpose of each tensor that a pass on its way down has read by columns.
     pub turned: Vec<OnceLock<T>>,
 }
 

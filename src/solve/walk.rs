@@ -7,7 +7,7 @@ use super::Evaluation;
 use super::chart::Term;
 use super::term::{Given, Made, make_room};
 use crate::cycle::Halt;
-use crate::kernel::{Axis, Strides, Tensor};
+use crate::kernel::{Axis, Strides, Tensor, heaviest_product};
 use crate::lists::Lists;
 use crate::number::Wide;
 use crate::plan::{Factor, Layout, RuleId, Source, Step};
@@ -261,18 +261,21 @@ impl<'a, T: Tensor> Walker<'a, T> {
         made: &Made<T>,
     ) -> Option<Strides> {
         let (&[first, second], axis) = (&step.inputs[..], axis?) else { return None };
-        let along = |input, place: usize| {
-            Some((&self.evaluation.tensor(input, given, made).doubles()?[at[place]..], axis.strides[place]))
+        let turned =
+            given.term.and_then(|term| self.evaluation.constant(term.rule).ok()).map_or(&[][..], |own| &own.turned);
+        let along = |input: usize, place: usize| {
+            let (tensor, start, stride) = (self.evaluation.tensor(input, given, made), at[place], axis.strides[place]);
+            let is_column = stride > 1 && start < stride && stride * axis.len == tensor.len();
+            // A recursion reads the columns of one matrix again and again.
+            let line = match given.constant[input].as_ref().filter(|_| is_column).zip(turned.get(input)) {
+                Some((matrix, turned)) => &turned.get_or_init(|| matrix.turned(stride)).doubles()?[start * axis.len..],
+                None => return Some((&tensor.doubles()?[start..], stride)),
+            };
+            Some((line, 1))
         };
-        let ((a, a_stride), (b, b_stride), mut heaviest) = (along(first, 0)?, along(second, 1)?, (0.0, 0));
-        for point in 0..axis.len {
-            let product = a[point * a_stride] * b[point * b_stride];
-            if product > heaviest.0 {
-                heaviest = (product, point);
-            }
-        }
-        at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += heaviest.1 * stride);
-        (heaviest.0 > 0.0).then_some(at)
+        let point = heaviest_product([along(first, 0)?, along(second, 1)?], axis.len)?;
+        at.iter_mut().zip(&axis.strides).for_each(|(at, stride)| *at += point * stride);
+        Some(at)
     }
 
     /// Goes back through a block's only term, unless that has steps for each block. `None` if there is more to choose.
