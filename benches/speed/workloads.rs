@@ -18,16 +18,26 @@ pub struct Workload {
 
 type Make = fn(&Path) -> Workload;
 
-pub const ALL: [(&str, Make); 6] = [
+pub const ALL: [(&str, Make); 7] = [
     ("sparse", sparse),
     ("dense", dense),
     ("hmm", hmm),
     ("pair-3", |folder| pair_hmm(folder, 3)),
+    ("pair-12", |folder| pair_hmm(folder, 12)),
     ("pair-96", |folder| pair_hmm(folder, 96)),
     ("automaton", automaton),
 ];
-const PARSERS: [&str; 5] = ["parser-suffixes", "parser-positions", "parser-splits", "parser-helpers", "parser-tuples"];
-const HMMS: [&str; 6] = ["hmm-suffixes", "hmm-positions", "hmm-forward", "hmm-helpers", "hmm-tuples", "hmm-filter"];
+const PARSERS: [&str; 7] = [
+    "parser-suffixes",
+    "parser-positions",
+    "parser-splits",
+    "parser-helpers",
+    "parser-tuples",
+    "parser-options",
+    "parser-booleans",
+];
+const HMMS: [&str; 7] =
+    ["hmm-suffixes", "hmm-positions", "hmm-forward", "hmm-helpers", "hmm-tuples", "hmm-constructors", "hmm-filter"];
 
 struct Dice(Pcg64);
 
@@ -167,7 +177,11 @@ fn pair_hmm(folder: &Path, states: usize) -> Workload {
         format!("--data=moves={}", write(folder, "moves.json", &json!(table).to_string())),
     ];
     let forward = PairForward { moves, pairs, singles, sequences };
-    Workload { wordings: &["pair-hmm"], arguments, by_hand: Box::new(move || vec![natively(&forward)]) }
+    Workload {
+        wordings: &["pair-hmm", "pair-hmm-suffixes"],
+        arguments,
+        by_hand: Box::new(move || vec![natively(&forward)]),
+    }
 }
 
 fn automaton(folder: &Path) -> Workload {

@@ -9,6 +9,9 @@ pub(super) type Lanes = SmallVec<[u32; 4]>;
 /// What one row of a sparse factor costs beside one multiply-add of a dense loop, and what a whole step does.
 const ROW_COST: f64 = 4.0;
 const STEP_COST: f64 = 64.0;
+/// The loops within a walk over a factor that only copies one lane to another. They may have to go against the grain of
+/// a block, whereas after the copy they would be a plain matrix product.
+const COPY_LOOP_COST: f64 = 1.5;
 /// What one more greedy order costs for each lane, in the same unit.
 const SEARCH_COST: f64 = 40_000.0;
 
@@ -221,7 +224,10 @@ impl Run<'_> {
         let mut cost = self.problem.size(&lanes);
         if is_sparse {
             let rows = self.done.items[inputs[0]].sparse_rows.unwrap_or(1.0);
-            cost = rows * (ROW_COST + cost / self.size(inputs[0]));
+            let own = &self.done.items[inputs[0]].lanes;
+            let is_copy = own.len() == 2 && own.iter().all(|&lane| rows <= self.problem.sizes[lane as usize] as f64);
+            let loops = cost / self.size(inputs[0]);
+            cost = rows * (ROW_COST + if is_copy && loops > 1.0 { COPY_LOOP_COST * loops } else { loops });
             cost += inputs[1..]
                 .iter()
                 .filter(|&&item| self.done.items[item].sparse_rows.is_some())

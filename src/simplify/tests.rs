@@ -88,7 +88,7 @@ fn a_result_that_only_leads_to_failure_is_not_returned() {
 fn what_is_built_only_to_be_taken_apart_is_passed_in_parts() {
     let each = "fun each(xs) = case xs of [] => unit | x :: rest => (grow(x); each(rest));";
     let rules = simplified(&format!(
-        "{each} fun grow(x) = case sample g[x] of inl _ => unit | inr (y, z) => each([y, z]); each([Top])"
+        "{each} fun grow(x) = case sample g[x] of inl _ => unit | inr (y, z) => each([y, z]); grow(Top)"
     ));
     assert!(rules.len() == 3 && !rules.concat().contains("each"), "{rules:#?}");
     let rules =
