@@ -16,6 +16,8 @@ pub(crate) struct Edge {
     pub span: Span,
     /// Which arm it selects, where sibling rules part ways at edges of one span.
     pub branch: u32,
+    /// Tells apart the copies of one span that inlining has made: a hash of the calls that it was inlined through.
+    pub copy: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -69,7 +71,7 @@ impl Arm {
 
 impl Edge {
     pub fn new(label: Label, outputs: impl IntoIterator<Item = NodeId>, span: Span) -> Edge {
-        Edge { label, outputs: outputs.into_iter().collect(), span, branch: 0 }
+        Edge { label, outputs: outputs.into_iter().collect(), span, branch: 0, copy: 0 }
     }
 
     pub fn compute(output: NodeId, formula: Expr, span: Span) -> Edge {

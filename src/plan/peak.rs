@@ -12,7 +12,8 @@ pub(super) const PRECISION: Precision = Precision::bits(512);
 /// One edge's part in a bound.
 #[derive(Clone)]
 pub(super) struct Part<S> {
-    pub place: (Span, u32),
+    /// Its span and which copy of that it is; then its arm.
+    pub place: ((Span, u64), u32),
     pub kind: Kind<S>,
 }
 
@@ -54,7 +55,7 @@ impl Bounder<'_> {
                 arm.as_ref().map(|_| self.mass(distribution, None, vars)),
             ),
         };
-        Part { place: (edge.span, edge.branch), kind }
+        Part { place: ((edge.span, edge.copy), edge.branch), kind }
     }
 
     fn weight(&self, slot: Slot) -> Enclosure {

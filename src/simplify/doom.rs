@@ -58,7 +58,8 @@ fn refuse(rule: &mut Rule, output: NodeId, constant: Value) -> bool {
             let wanted = args[1] != refused;
             let (condition, result) = (args[0].take(), args[if wanted { 1 } else { 2 }].take());
             rule.edges[at].label = Label::Compute(result);
-            rule.edges.insert(at, Edge::new(Label::Test(condition, wanted), [], span));
+            let test = Edge { copy: rule.edges[at].copy, ..Edge::new(Label::Test(condition, wanted), [], span) };
+            rule.edges.insert(at, test);
             true
         }
         _ => false,

@@ -1,5 +1,9 @@
 //! Inlines a nonterminal that has one rule, and one that is nearly all of its only caller's rule, as a function's body is.
 
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
+
 use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, Rule};
 
 /// A rule of at most this many edges is copied to all its callers.
@@ -107,6 +111,7 @@ fn replace(rule: &mut Rule, call: &Edge, body: Rule) {
         renamed.into_iter().zip(body.nodes).map(|(node, name)| node.unwrap_or_else(|| rule.add_node(name))).collect();
     for mut edge in body.edges {
         edge.rename(&mut |node| renamed[node.index()]);
+        edge.copy = FixedState::default().hash_one((edge.copy, call.span, call.copy));
         rule.edges.push(edge);
     }
     rule.edges.extend(equalities);

@@ -11,7 +11,8 @@ use crate::value::{Op, Store};
 
 /// No more copies than this are made, which stops a value that holds itself.
 const MOST_COPIES: usize = 64;
-const MOST_PARTS: usize = 8;
+/// Parts may become lanes, which hold all their combinations however few of them occur.
+const MOST_PARTS: usize = 3;
 
 /// A nonterminal and one of its inputs.
 type Parameter = (NonterminalId, usize);

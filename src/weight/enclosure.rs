@@ -49,6 +49,9 @@ impl Enclosure {
     }
 
     pub fn between(low: Wide, high: Wide, precision: Precision) -> Enclosure {
+        let is_extreme = |x: Wide| x.is_positive_and_finite() && x.split().1.abs() > MOST_EXPONENT as f64;
+        let (low, high) =
+            (if is_extreme(low) { Wide::ZERO } else { low }, if is_extreme(high) { Wide::INFINITY } else { high });
         let end = |x: Wide| (!x.is_infinite()).then(|| Big::from_wide(x, precision.bits));
         Enclosure {
             known: Known::Between(end(low).map(Big::with_rounding), end(high).map(Big::with_rounding)),

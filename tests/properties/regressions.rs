@@ -114,3 +114,17 @@ fn an_error_is_met_although_a_later_edge_rules_its_values_out() {
         assert_eq!(answer.expect_err(source).kind(), ErrorKind::Model, "{source}");
     }
 }
+
+#[test]
+fn a_rule_that_fails_keeps_an_error_that_its_siblings_do_not_meet() {
+    let draws = "let a = sample {1: 1, 2: 1} in let b = sample [1, 1] in";
+    let each = "fun f(l) = case l of [] => fail | x :: r => if 1 / x > 0 then f(r) else f(r);";
+    for source in [
+        format!("{each} {draws} if flip(0.5) then 1 else f([a, b])"),
+        format!("fun g(x) = condition(1 / x > 0); {draws} (g(a); if false then 1 else (g(b); fail))"),
+        format!("{draws} if true then (case b of 1 => fail) else 1"),
+        format!("{draws} case (a, b) of (1, 1) => fail | (2, _) => 1"),
+    ] {
+        assert_eq!(run(&source, &options()).expect_err(&source).kind(), ErrorKind::Model, "{source}");
+    }
+}

@@ -44,7 +44,7 @@ impl Search<'_> {
     #[inline]
     pub(super) fn call(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32, log_weight: f64) -> u32 {
         let next = self.calls.len() as u32;
-        let call = self.call_ids.find_or_insert(nonterminal.0, keys, next);
+        let call = self.call_ids.place(nonterminal, keys, &self.found.calls);
         if call == next {
             self.found.calls.push((nonterminal, keys));
             // Where executions die is told from the blocks that are really found.

@@ -9,7 +9,7 @@ pub(super) use frontier::{Awaited, Pending};
 
 use super::agenda::{Heaviest, InOrder, Task};
 use super::chart::{Chart, Term};
-use super::keys::Index;
+use super::keys::{CallIndex, Index};
 use super::tables::KeyedTables;
 use super::{Found, Keys};
 use crate::limits::{Stop, Watch};
@@ -44,7 +44,7 @@ pub(crate) struct Search<'a> {
     pub found: Found,
     calls: Vec<Call>,
     awaited: Vec<Awaiting>,
-    call_ids: Index,
+    call_ids: CallIndex,
     block_ids: Index,
     /// The keys in the bit sets, numbered.
     key_numbers: Index,
@@ -78,7 +78,7 @@ impl<'a> Search<'a> {
             found: Found { store, globals, ..Found::default() },
             calls: Vec::new(),
             awaited: Vec::new(),
-            call_ids: Index::default(),
+            call_ids: CallIndex::new(plan.nonterminals.len()),
             block_ids: Index::default(),
             key_numbers: Index::default(),
             numbered_keys: Vec::new(),
@@ -143,7 +143,8 @@ impl<'a> Search<'a> {
 
     /// The chart of a search that is complete.
     pub fn into_chart(mut self) -> Chart {
-        (self.call_ids, self.trails, self.waiters, self.saved) = Default::default();
+        self.call_ids = CallIndex::new(0);
+        (self.trails, self.waiters, self.saved) = Default::default();
         let (mut terms, mut tails) = (std::mem::take(&mut self.terms), Vec::new());
         for &(caller, term) in &self.tails {
             match self.results(term.last) {
