@@ -246,9 +246,28 @@ fn an_hmm_of_many_states_agrees_with_forward_and_backward() {
 fn sums_over_split_points_hold_far_beyond_the_range_of_a_double() {
     let length = 300;
     let log_catalan: f64 = (2..length).map(|k| ((length - 1 + k) as f64 / k as f64).ln()).sum();
-    for weight in [1e-200, 0.5, 1e200] {
+    for weight in [1e-200, 1e-3, 0.5, 1e200] {
         let model = Grammar(vec![(0, vec![0, 0], 0.25), (0, vec![0], weight)]).parser(&vec![0; length]);
         let expected = log_catalan + (length - 1) as f64 * 0.25f64.ln() + length as f64 * weight.ln();
         assert_near(model.run(&Data::new(), &Options::new()).unwrap().total.weight.ln(), expected);
     }
+}
+
+#[test]
+fn the_alignments_of_sequences_given_to_each_run_are_counted_and_an_error_in_the_last_cell_is_met() {
+    let source = "fun align(i, j) =
+                    if i = length(xs) or j = length(ys) then unit else
+                    (factor(xs[i] / ys[j]);
+                     case sample [1, 1, 1] of 0 => align(i + 1, j + 1) | 1 => align(i + 1, j) | 2 => align(i, j + 1));
+                  align(0, 0)";
+    let (model, (rows, columns)) = (Model::new(source).unwrap(), (150, 200));
+    let run = |last: usize| {
+        let data = Data::new().value("xs", integers(vec![2; rows]));
+        model.run(&data.value("ys", integers(vec![2; columns - 1].into_iter().chain([last]))), &Options::new())
+    };
+    // The Delannoy number, as a sum over how many steps are diagonal.
+    let ratio = |k: usize| 2.0 * ((rows - k) * (columns - k)) as f64 / ((k + 1) * (k + 1)) as f64;
+    let delannoy = (0..rows).rev().fold(1.0, |sum, k| 1.0 + ratio(k) * sum);
+    assert_near(run(2).unwrap().total.weight.to_f64(), delannoy);
+    assert!(run(0).unwrap_err().to_string().contains("division by zero"));
 }
