@@ -1,18 +1,19 @@
 //! Times the whole `sumprod` command beside loops written by hand, on generated data: `cargo bench [NAME…]`.
 //!
-//! Both run on one thread, in turn, three times, and the fastest of each counts. The command's time includes reading
-//! its files; a loop's is its computation alone. The answers must agree.
+//! Each runs on one thread, at least three times and for at least a second, and its fastest run counts. The command's
+//! time includes reading its files; a loop's is its computation alone. The answers must agree.
 
 mod baselines;
 mod workloads;
 
 use std::path::Path;
 use std::process::{Command, ExitCode};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use workloads::Workload;
 
-const ROUNDS: usize = 3;
+const LEAST_ROUNDS: usize = 3;
+const LEAST_TIME: Duration = Duration::from_secs(1);
 
 fn fastest<T>(mut run: impl FnMut() -> T) -> (f64, T) {
     let timed = |_| {
@@ -20,7 +21,12 @@ fn fastest<T>(mut run: impl FnMut() -> T) -> (f64, T) {
         let answer = std::hint::black_box(run());
         (start.elapsed().as_secs_f64(), answer)
     };
-    (0..ROUNDS).map(timed).min_by(|a, b| a.0.total_cmp(&b.0)).expect("there are rounds")
+    let start = Instant::now();
+    (0..)
+        .take_while(|&round| round < LEAST_ROUNDS || start.elapsed() < LEAST_TIME)
+        .map(timed)
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .expect("there are rounds")
 }
 
 /// The logarithm of each total that the command prints.

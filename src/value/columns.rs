@@ -114,20 +114,20 @@ impl Op {
         }
         args.iter().all(|arg| Value::ABSENT.count_in(arg) == 0).then_some(())?;
         Some(match (self, args) {
-            (Op::Car | Op::Cdr, &[lists]) => {
-                let layer = store.layer_with(lists);
-                pairwise(lists, &[Value::UNIT], |list, _| {
-                    layer.split_list(list).map(|(head, tail)| if self == Op::Car { head } else { tail })
-                })
+            (Op::Car, &[lists]) => {
+                let cell = store.nearby_lists(lists);
+                lists.iter().map(|&list| cell(list).map_or(Value::ABSENT, |(head, ..)| head)).collect()
+            }
+            (Op::Cdr, &[lists]) => {
+                let cell = store.nearby_lists(lists);
+                lists.iter().map(|&list| cell(list).map_or(Value::ABSENT, |(_, tail, _)| tail)).collect()
             }
             (Op::Index, &[lists @ &[list], positions]) if store.list_length(list).is_some() => {
                 let item = store.first_items(list);
                 // The offset of any value that is no small integer is negative, or beyond the longest list.
                 pairwise(lists, positions, |_, position| item(position.offset_from_zero() as u32 as usize))
             }
-            (Op::Equal | Op::NotEqual, &[left, right @ &[Value::NIL]]) => {
-                pairwise(left, right, |a, b| Some(Value::bool((a == b) == (self == Op::Equal))))
-            }
+            (Op::Equal, &[left, right @ &[Value::NIL]]) => pairwise(left, right, |a, b| Some(Value::bool(a == b))),
             (Op::Equal, &[left, right]) => pairwise(left, right, |a, b| store.equal(a, b).ok().map(Value::bool)),
             (_, &[left, right]) if self.is_arithmetic() || self.is_predicate() => {
                 pairwise(left, right, |a, b| self.on_small_integers(a, b))
@@ -143,9 +143,10 @@ impl Store {
         if are_small(column, 28) {
             return column.iter().map(|value| value.offset_from_zero()).collect();
         }
-        let layer = self.layer_with(column);
-        let size = |value: Value| value.as_inline().or_else(|| Some(layer.list_length(value)? as i64));
-        column.iter().map(|&value| size(value).unwrap_or(0) as i32).collect()
+        let cell = self.nearby_lists(column);
+        let size =
+            |value: Value| value.as_inline().or_else(|| Some(self.list_length(value)? as i64)).unwrap_or(0) as i32;
+        column.iter().map(|&value| cell(value).map_or_else(|| size(value), |(.., length)| length as i32)).collect()
     }
 }
 

@@ -156,14 +156,17 @@ impl Store {
         (layer, &layer.cells[(value.0 - layer.offset) as usize])
     }
 
-    /// The lowest layer that has all these values, and so finds them soonest.
-    pub(super) fn layer_with(&self, values: &[Value]) -> &Store {
+    /// Reads the head, the tail and the length of a list, if it lies in the layer that these values seem to be in.
+    #[inline]
+    pub(super) fn nearby_lists(&self, values: &[Value]) -> impl Fn(Value) -> Option<(Value, Value, u32)> + '_ {
         // Small integers, which no layer holds, are negative as signed numbers.
-        let (newest, mut layer) = (values.iter().fold(0, |newest, value| newest.max(value.0 as i32)) as u32, self);
-        while let (true, Some(base)) = (newest < layer.offset, &layer.base) {
-            layer = base;
+        let newest = values.iter().step_by(values.len().max(4) / 4).fold(0, |newest, value| newest.max(value.0 as i32));
+        let layer = self.locate(Value(newest as u32).min(Value(self.next_id().0 - 1))).0;
+        let (cells, offset) = (&layer.cells[..], layer.offset);
+        move |list| match cells.get(list.0.wrapping_sub(offset) as usize)?.body {
+            Body::Cons { head, tail, length, .. } => Some((head, tail, length)),
+            _ => None,
         }
-        layer
     }
 
     /// Always inlined, so that a caller who asks for one kind of content pays for no other.

@@ -65,7 +65,7 @@ impl Calls {
         let (before, first_call) = (usize::try_from(-gap).unwrap_or(0), usize::try_from(gap).unwrap_or(0));
         let known = before..before + rows.checked_sub(before)?.min(self.len.checked_sub(first_call)?);
         let agrees = |(own, column): (&Vec<Value>, &Vec<Value>)| {
-            own[first_call..].iter().zip(&column[known.clone()]).fold(true, |all, (a, b)| all & (a == b))
+            own[first_call..].iter().zip(&column[known.clone()]).map(|(a, b)| u32::from(a != b)).sum::<u32>() == 0
         };
         self.keys.iter().zip(keys).all(agrees).then_some(())?;
         for (own, column) in self.keys.iter_mut().zip(keys) {

@@ -46,7 +46,7 @@ impl FactorWeights {
                 (&mut self.starts[usize::from(*is_planned)], if *is_planned { &plan.factors } else { &found.factors });
             let mut starts: Vec<u32> = column.iter().map(|id| known[id.index()]).collect();
             let unread =
-                if starts.iter().fold(false, |any, &start| any | (start == UNREAD)) { &column[..] } else { &[] };
+                if starts.iter().map(|&start| u32::from(start == UNREAD)).sum::<u32>() > 0 { &column[..] } else { &[] };
             for (start, &id) in starts.iter_mut().zip(unread) {
                 if known[id.index()] == UNREAD {
                     let (entries, error) = entries_of(factors.get(id), &operand.layout, &found.store);

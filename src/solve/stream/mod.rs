@@ -66,7 +66,7 @@ fn require(holds: bool) -> Result<(), Ended> {
 #[inline]
 fn is_stretch(numbers: impl Iterator<Item = u32> + Clone) -> bool {
     let first = numbers.clone().next().unwrap_or(0);
-    numbers.fold((true, first), |(all, next), number| (all & (number == next), next.wrapping_add(1))).0
+    numbers.fold((0, first), |(differences, next), number| (differences | (number ^ next), next.wrapping_add(1))).0 == 0
 }
 
 /// Replaces a column by these of its rows, unless it is empty.

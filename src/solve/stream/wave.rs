@@ -30,6 +30,11 @@ pub(super) struct Wave {
     exponents: Vec<i32>,
 }
 
+#[inline]
+fn first_difference(a: &[i32], b: &[i32]) -> Option<usize> {
+    (a != b).then(|| a.iter().zip(b).take_while(|(a, b)| a == b).count())
+}
+
 impl Wave {
     /// Makes it an empty wave of another nonterminal, and keeps its memory.
     pub fn reset(mut self, nonterminal: NonterminalId, keys: usize, entries: usize, depth: u32) -> Wave {
@@ -108,26 +113,35 @@ impl Wave {
         columns: &mut [Column],
         first: usize,
     ) -> Result<(), Ended> {
-        if is_stretch(callees.iter().copied()) && is_stretch(callers.iter().copied()) {
-            let [to, by] = [callees[0], callers[0]].map(|call| call as usize..call as usize + callees.len());
-            if self.exponents[to.clone()] == from.exponents[by] {
-                for &(entry, column) in results {
-                    self.weights[entry][to.clone()]
-                        .iter_mut()
-                        .zip(&columns[column].0[first..])
-                        .for_each(|(sum, part)| *sum += part);
-                }
-                return Ok(());
-            }
-        }
         let has_weight =
             |columns: &[Column], row: usize| results.iter().any(|own| columns[own.1].0[first + row] != 0.0);
+        let are_in_line = is_stretch(callees.iter().copied()) && is_stretch(callers.iter().copied());
+        let add_row = |wave: &mut Wave, columns: &mut [Column], row: usize| {
+            let take = |&(entry, column): &(usize, usize)| (entry, std::mem::take(&mut columns[column].0[first + row]));
+            wave.add_unaligned(callees[row] as usize, results.iter().map(take), from.exponent(callers[row]))
+        };
+        if are_in_line {
+            let [to, by] = [callees[0], callers[0]].map(|call| call as usize..call as usize + callees.len());
+            let mut next = 0;
+            while let Some(gap) =
+                first_difference(&self.exponents[to.clone()][next..], &from.exponents[by.clone()][next..])
+            {
+                if has_weight(columns, next + gap) {
+                    add_row(self, columns, next + gap)?;
+                }
+                next += gap + 1;
+            }
+            for &(entry, column) in results {
+                let sums = self.weights[entry][to.clone()].iter_mut();
+                sums.zip(&columns[column].0[first..]).for_each(|(sum, part)| *sum += part);
+            }
+            return Ok(());
+        }
         // Adding one row moves its callee's exponent, which another row may have had. So each search starts anew.
         while let Some(row) = callees.iter().zip(callers).enumerate().position(|(row, (&callee, &caller))| {
             self.exponents[callee as usize] != from.exponents[caller as usize] && has_weight(columns, row)
         }) {
-            let take = |&(entry, column): &(usize, usize)| (entry, std::mem::take(&mut columns[column].0[first + row]));
-            self.add_unaligned(callees[row] as usize, results.iter().map(take), from.exponent(callers[row]))?;
+            add_row(self, columns, row)?;
         }
         for &(entry, column) in results {
             let weights = &mut self.weights[entry];
