@@ -83,10 +83,10 @@ impl Chart {
             renumber(&mut term.last, term.rule, term.len);
         }
         let (column_of, columns) = if tails.is_empty() { Default::default() } else { columns(&found.blocks) };
-        let mut tails = Lists::grouped(
-            if tails.is_empty() { 0 } else { found.calls.len() },
-            tails.iter().map(|&(call, term)| (call as usize, term)),
-        );
+        let numbered = tails;
+        let lists = if numbered.is_empty() { 0 } else { found.calls.len() };
+        let mut tails = Lists::grouped(lists, numbered.iter().map(|&(call, term)| (call as usize, term)));
+        drop(numbered);
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
 
         let first_operands =
@@ -129,6 +129,10 @@ impl Chart {
     #[inline]
     pub fn has_joins(&self) -> bool {
         !self.column_of.is_empty()
+    }
+
+    pub fn column_count(&self) -> usize {
+        self.columns.len()
     }
 
     pub fn source_count(&self) -> usize {

@@ -165,7 +165,7 @@ impl Order {
 
     fn by_components(chart: &Chart, wanted: impl Iterator<Item = u32>, watch: &Watch<'_>) -> Result<Order, Stop> {
         let is_done = (0..chart.source_count()).map(|source| source >= chart.block_count()).collect();
-        let [done_tails, done_entries] = [chart.found.calls.len(), chart.block_count()]
+        let [done_tails, done_entries] = [chart.found.calls.len(), chart.column_count()]
             .map(|most| vec![0..0; if chart.has_joins() { most } else { 0 }]);
         let mut graph =
             Dependencies { chart, watch, is_done, done_tails, done_entries, order: Order::default(), stop: None };

@@ -52,13 +52,18 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
         let (mut equations, mut error, mut made) = (Equations::new(0), 0.0f64, Made::new());
         let firsts: HashMap<u32, u32> =
             group.iter().map(|&block| (block, equations.add_unknowns(self.entry_count(block)))).collect();
-        let is_inside = |term: Term| {
-            self.chart
-                .operands(term)
-                .any(|source| (source as usize) < self.chart.block_count() && firsts.contains_key(&source))
-        };
-        let mut totals = Vec::new();
-        for &block in group {
+        // A large cycle is asked about often enough to repay a flag for each source.
+        let mut flags =
+            vec![false; if 64 * group.len() > self.chart.source_count() { self.chart.source_count() } else { 0 }];
+        group.iter().for_each(|&block| flags.get_mut(block as usize).into_iter().for_each(|flag| *flag = true));
+        let is_member =
+            |source: u32| flags.get(source as usize).copied().unwrap_or_else(|| firsts.contains_key(&source));
+        let is_inside =
+            |term: Term| is_member(term.last) || self.chart.head(term).iter().any(|&source| is_member(source));
+        let (mut totals, mut blocks) = (Vec::new(), group.to_vec());
+        // In the order of the chart, which is that of its memory.
+        blocks.sort_unstable();
+        for block in blocks {
             self.add_up(&[block], Some(&|term| !is_inside(term)), &mut made, &mut totals)?;
             for Total { scalar, tensor, error: own_error } in totals.drain(..) {
                 let entries =

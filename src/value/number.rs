@@ -63,6 +63,12 @@ fn without_point(digits: &[u8]) -> impl Iterator<Item = &u8> {
     digits.iter().filter(|&&byte| byte != b'.')
 }
 
+fn is_shortest_text(text: &str, double: f64) -> bool {
+    let mut buffer = ryu::Buffer::new();
+    let shortest = buffer.format_finite(double);
+    shortest == text || without_point(significant_digits(text)).eq(without_point(significant_digits(shortest)))
+}
+
 fn whole(double: f64) -> Option<i64> {
     Some(double as i64).filter(|&integer| integer as f64 == double && integer != i64::MAX)
 }
@@ -87,16 +93,10 @@ impl Store {
             return Some(self.int(integer));
         }
         let double = text.parse().ok().filter(|double: &f64| double.is_finite())?;
-        let digits = significant_digits(text);
-        let is_shortest = match digits.len() - usize::from(digits.contains(&b'.')) {
-            0 => true,
-            _ if !double.is_normal() || double.abs() >= 1e15 => false,
-            1..=SAFE_DIGITS => true,
-            _ => {
-                let mut buffer = ryu::Buffer::new();
-                let shortest = buffer.format_finite(double);
-                shortest == text || without_point(digits).eq(without_point(significant_digits(shortest)))
-            }
+        let is_shortest = if !double.is_normal() || double.abs() >= 1e15 {
+            significant_digits(text).is_empty()
+        } else {
+            text.len() <= SAFE_DIGITS || is_shortest_text(text, double)
         };
         Some(if is_shortest { self.real(double) } else { self.spelling(double, spelt_fraction(text)?) })
     }

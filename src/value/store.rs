@@ -117,6 +117,19 @@ pub(crate) struct Store {
     has_tracked_edge: bool,
 }
 
+impl Content<'_> {
+    /// The common kinds are hashed in one go.
+    #[inline]
+    fn half_hash(&self) -> u32 {
+        let state = FixedState::default();
+        (match *self {
+            Content::Real(bits, None) => state.hash_one(bits),
+            Content::Node(tag, &[first @ last] | &[first, last]) => state.hash_one((tag, first, last)),
+            ref other => state.hash_one(other),
+        }) as u32
+    }
+}
+
 fn spread(half: u32) -> u64 {
     u64::from(half).wrapping_mul(0x9e37_79b9_0000_0001)
 }
@@ -310,7 +323,7 @@ impl Store {
             }
             _ => Value::UNIT,
         };
-        let (half, mut layer) = (FixedState::default().hash_one(content) as u32, Some(&*self));
+        let (half, mut layer) = (content.half_hash(), Some(&*self));
         // A value comes after its parts, so a layer that ends with one of them cannot hold it.
         while let Some(store) = layer.filter(|store| newest_part.0 + 1 < store.next_id().0) {
             let found = store.table.find(spread(half), |&(h, value)| h == half && store.content(value) == content);

@@ -28,10 +28,17 @@ pub struct Rules<'a> {
     source: &'a Source,
     pub store: &'a mut Store,
     positions: HashMap<&'a str, usize>,
+    short_positions: HashMap<u64, usize>,
     nonterminals: Vec<Nonterminal<'a>>,
     latest_left: usize,
     /// Each right-hand side of two nonterminals, which a dense grammar has many times.
     pairs: HashMap<[Value; 2], Value>,
+}
+
+/// A name of up to seven bytes as a number, which is quicker to hash and compare.
+#[inline]
+fn short_name(name: &str) -> Option<u64> {
+    (name.len() < 8).then(|| name.bytes().fold(1, |number, byte| number << 8 | u64::from(byte)))
 }
 
 impl<'a> Rules<'a> {
@@ -40,15 +47,16 @@ impl<'a> Rules<'a> {
             source,
             store,
             positions: HashMap::default(),
+            short_positions: HashMap::default(),
             nonterminals: Vec::new(),
             latest_left: 0,
             pairs: HashMap::default(),
         }
     }
 
-    /// Makes room for this many rules. Most bring a weight and a right-hand side of two values.
+    /// Makes room for this many rules. Most bring a weight; right-hand sides repeat in a large grammar.
     pub fn reserve(&mut self, rules: usize) {
-        self.store.reserve(2 * rules.min(1 << 16) + rules / 2);
+        self.store.reserve(rules + (3 * rules / 2).min(1 << 15));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -84,10 +92,15 @@ impl<'a> Rules<'a> {
     }
 
     fn position(&mut self, name: &'a str) -> usize {
-        *self.positions.entry(name).or_insert_with(|| {
+        let next = self.nonterminals.len();
+        let position = match short_name(name) {
+            Some(short) => *self.short_positions.entry(short).or_insert(next),
+            None => *self.positions.entry(name).or_insert(next),
+        };
+        if position == next {
             self.nonterminals.push(Nonterminal { name, value: self.store.string(name), rules: Vec::new() });
-            self.nonterminals.len() - 1
-        })
+        }
+        position
     }
 
     fn value(&mut self, symbol: Symbol<'a>) -> Value {

@@ -9,14 +9,16 @@ use crate::report::{Result, Source};
 type Line<'a> = (&'a str, &'a str);
 
 fn lines(source: &Source) -> impl Iterator<Item = &str> {
-    source.text.lines().map(str::trim).filter(|line| !line.is_empty())
+    let (text, mut start) = (&source.text, 0);
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
+    ends.map(move |end| text[std::mem::replace(&mut start, end + 1)..end].trim()).filter(|line| !line.is_empty())
 }
 
 /// What is before and after a line's last ` / `.
 fn split_weight(line: &str) -> Option<Line<'_>> {
     let mut rest = line;
     loop {
-        let at = rest.as_bytes().iter().rposition(|&byte| byte == b'/')?;
+        let at = memchr::memrchr(b'/', rest.as_bytes())?;
         let (rule, weight) = (&line[..at], &line[at + 1..]);
         if rule.ends_with(char::is_whitespace) && weight.starts_with(char::is_whitespace) {
             return Some((rule, weight.trim_start()));

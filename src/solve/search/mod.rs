@@ -145,21 +145,21 @@ impl<'a> Search<'a> {
     pub fn into_chart(mut self) -> Chart {
         self.call_ids = CallIndex::new(0);
         (self.trails, self.waiters, self.saved) = Default::default();
-        let (mut terms, mut tails) = (std::mem::take(&mut self.terms), Vec::new());
-        for &(caller, term) in &self.tails {
-            match self.results(term.last) {
-                many if many.len() > FEW_RESULTS => tails.push((caller, term)),
-                few => {
-                    for &last in few {
-                        if let Some(block) = self.block(caller, self.found.blocks[last as usize].1) {
-                            terms.add(block, Term { last, ..term });
-                        }
-                    }
+        let (mut terms, mut tails) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.tails));
+        tails.retain(|&(caller, term)| {
+            let results = self.results(term.last);
+            if results.len() > FEW_RESULTS {
+                return true;
+            }
+            for &last in results {
+                if let Some(block) = self.block(caller, self.found.blocks[last as usize].1) {
+                    terms.add(block, Term { last, ..term });
                 }
             }
-        }
+            false
+        });
         let roots = self.results(0).to_vec();
-        (self.calls, self.awaited, self.tails, self.block_ids) = Default::default();
+        (self.calls, self.awaited, self.block_ids) = Default::default();
         Chart::new(self.plan, self.found, terms, tails, self.operands, Vec::new(), roots)
     }
 
@@ -181,9 +181,7 @@ impl<'a> Search<'a> {
                 self.exhaust_branches()?;
             }
         }
-        if self.waiters.len() == waiters && self.heaviest.is_none() {
-            self.trails.truncate(trails);
-        }
+        self.forget_trails(trails, waiters);
         Ok(())
     }
 }

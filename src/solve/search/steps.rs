@@ -311,9 +311,18 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn resume(&mut self, waiter: u32, callee: u32, results: Range<u32>) -> Result<(), Stop> {
-        let at = self.restore(waiter);
+        let (at, trails, waiters) = (self.restore(waiter), self.trails.len(), self.waiters.len());
         self.branches.push(Branch { at, among: Among::Results(callee), left: results });
-        self.exhaust_branches()
+        self.exhaust_branches()?;
+        self.forget_trails(trails, waiters);
+        Ok(())
+    }
+
+    /// Drops the trails from `trails` on, unless the waiters that could be on them have grown beyond `waiters`.
+    pub(super) fn forget_trails(&mut self, trails: usize, waiters: usize) {
+        if self.waiters.len() == waiters && self.heaviest.is_none() {
+            self.trails.truncate(trails);
+        }
     }
 
     pub(super) fn draw_more(&mut self, waiter: u32, first: u64) -> Result<(), Stop> {
