@@ -11,7 +11,7 @@ use crate::lists::Lists;
 use crate::value::{Op, Store, Value};
 
 const MOST_CONSTANTS: usize = 8;
-/// What follows a call is looked into for this many edges, and not if its rule has more nodes than this.
+/// What follows a call is looked into for this many edges, in rules of at most as many nodes.
 const MOST_EDGES: usize = 128;
 
 pub(super) fn drop_doomed_results(fgg: &mut Fgg, store: &mut Store) -> bool {

@@ -39,7 +39,6 @@ impl<T: Tensor> Evaluation<'_, T> {
         for (operand, &tensor) in operands.iter_mut().zip(&chain.operands) {
             match self.source_of(Some(term), tensor) {
                 Some(source) if source == before => is_carried = true,
-
                 Some(source) if (source as usize) < self.chart.block_count() => return Ok(None),
                 _ => *operand = Some(self.operand(term, constant, tensor)),
             }
