@@ -77,7 +77,7 @@ impl Program {
                 .help(advice)
                 .into());
         }
-        Ok(Replay { fgg: &program.plain, store, globals: &[], draws: &[], trace: None, watch }
+        Ok(Replay { fgg: &program.plain, store, globals: &[], draws: &[], trace: None, weighs: true, watch }
             .run(program.plain.start)?
             .0)
     }
@@ -139,7 +139,7 @@ impl Program {
                 && self.globals_used_by(definition).all(|used| values[used.index()] != Value::ABSENT)
             {
                 values[id.index()] =
-                    Replay { fgg: &self.plain, store, globals: values, draws: &[], trace: None, watch }
+                    Replay { fgg: &self.plain, store, globals: values, draws: &[], trace: None, weighs: true, watch }
                         .run(definition)?
                         .0;
             }

@@ -27,14 +27,16 @@ pub(crate) struct Replay<'a> {
     pub globals: &'a [Value],
     pub draws: &'a [Value],
     pub trace: Option<&'a mut Vec<Event>>,
+    /// If false, the execution must be known to weigh something, and no weight is looked up.
+    pub weighs: bool,
     pub watch: &'a Watch<'a>,
 }
 
 #[derive(Clone, Copy)]
 struct Frame {
     nonterminal: NonterminalId,
-    rule: usize,
-    edge: usize,
+    rule: u32,
+    edge: u32,
     /// Where its registers start.
     base: usize,
 }
@@ -47,15 +49,15 @@ impl Replay<'_> {
         let mut frame = Frame { nonterminal: start, rule: 0, edge: 0, base: 0 };
         self.enter(frame, &[], &mut registers);
         loop {
-            let rule = &fgg[frame.nonterminal].rules[frame.rule];
-            let Some(edge) = rule.edges.get(frame.edge) else {
+            let rule = &fgg[frame.nonterminal].rules[frame.rule as usize];
+            let Some(edge) = rule.edges.get(frame.edge as usize) else {
                 let result = registers[frame.base + rule.outputs[0].index()];
                 self.note(frame.nonterminal, || Event::Return(result));
                 registers.truncate(frame.base);
                 let Some(caller) = frames.pop() else { return Ok((result, weight)) };
-                registers
-                    [caller.base + fgg[caller.nonterminal].rules[caller.rule].edges[caller.edge].outputs[0].index()] =
-                    result;
+                registers[caller.base
+                    + fgg[caller.nonterminal].rules[caller.rule as usize].edges[caller.edge as usize].outputs[0]
+                        .index()] = result;
                 frame = Frame { edge: caller.edge + 1, ..caller };
                 continue;
             };
@@ -88,7 +90,7 @@ impl Replay<'_> {
                 }
                 Ok(None)
                     if matches!(edge.label, Label::Test(..) | Label::Match(..))
-                        && frame.rule + 1 < fgg[frame.nonterminal].rules.len() =>
+                        && frame.rule as usize + 1 < fgg[frame.nonterminal].rules.len() =>
                 {
                     let args: Row = rule.inputs.iter().map(|node| registers[frame.base + node.index()]).collect();
                     frame.rule += 1;
@@ -109,7 +111,7 @@ impl Replay<'_> {
     }
 
     fn enter(&self, frame: Frame, args: &[Value], registers: &mut Vec<Value>) {
-        let rule = &self.fgg[frame.nonterminal].rules[frame.rule];
+        let rule = &self.fgg[frame.nonterminal].rules[frame.rule as usize];
         registers.resize(frame.base + rule.nodes.len(), Value::ABSENT);
         rule.inputs.iter().zip(args).for_each(|(node, &value)| registers[frame.base + node.index()] = value);
     }
@@ -130,12 +132,18 @@ impl Replay<'_> {
     ) -> Result<Option<Wide>, Fault> {
         let env = Env { nodes, globals: self.globals };
         let slot = match label {
+            Label::Observe(..) | Label::Factor(_) if !self.weighs => return Ok(Some(Wide::ONE)),
             Label::Sample(formula, _) => {
                 let distribution = formula.evaluate(self.store, env)?;
-                self.store.support_size(distribution)?;
+                if self.weighs {
+                    self.store.support_size(distribution)?;
+                }
                 let Some(&drawn) = self.draws.split_off_first() else { return Ok(None) };
                 self.trace.iter_mut().for_each(|trace| trace.push(Event::Draw(span, drawn)));
                 *outputs = [drawn][..].into();
+                if !self.weighs {
+                    return Ok(Some(Wide::ONE));
+                }
                 self.store.observe(distribution, drawn)?
             }
             Label::Observe(..) | Label::Factor(_) => label.slot(self.store, env)?,
@@ -159,12 +167,14 @@ impl Replay<'_> {
                 continue;
             }
             let (caller, callee) = (pair[0], &fgg[pair[1].nonterminal]);
-            let args: Vec<String> = callee.rules[pair[1].rule]
+            let args: Vec<String> = callee.rules[pair[1].rule as usize]
                 .inputs
                 .iter()
                 .map(|node| self.store.brief(registers[pair[1].base + node.index()]))
                 .collect();
-            let place = fgg.source.position(fgg[caller.nonterminal].rules[caller.rule].edges[caller.edge].span);
+            let place = fgg
+                .source
+                .position(fgg[caller.nonterminal].rules[caller.rule as usize].edges[caller.edge as usize].span);
             diagnostic = diagnostic.note(format!(
                 "in {}({}), called at {place}",
                 callee.function.as_deref().unwrap_or_default(),

@@ -66,8 +66,13 @@ impl Choice for Following<'_> {
     }
 }
 
+/// From this many draws on, looking each weight up again is a good part of the whole time.
+const LONG_EXECUTION: usize = 10_000;
+
 struct Ranking {
     count: usize,
+    /// Set if a cycle was solved, whose weights are shaded so that the walk ends.
+    has_cycle: bool,
 }
 
 impl Weighed<Best> for Ranking {
@@ -75,6 +80,7 @@ impl Weighed<Best> for Ranking {
     type Output = Result<Vec<(Vec<Value>, Wide)>, Vec<NonterminalId>>;
 
     fn using<T: Tensor<Weight = Best>>(&mut self, evaluation: &Evaluation<'_, T>) -> Result<Self::Output, Halt> {
+        self.has_cycle = evaluation.order.has_cycle();
         let top = evaluation.results().fold(Wide::ZERO, |top, (.., weight)| top.max(weight.0));
         if !top.is_positive_and_finite() {
             return Ok(if top.is_zero() { Ok(Vec::new()) } else { Err(evaluation.diverged.clone()) });
@@ -102,8 +108,9 @@ impl Weighed<Best> for Ranking {
 }
 
 pub(crate) fn best(run: &Run<'_>, count: usize, traces: bool) -> Result<Executed> {
-    let rank = |explored: &Explored| {
-        heaviest(&explored.planned.compiled, &explored.chart, Keep::Needed, run.watch, &mut Ranking { count })
+    let mut ranking = Ranking { count, has_cycle: false };
+    let mut rank = |explored: &Explored| {
+        heaviest(&explored.planned.compiled, &explored.chart, Keep::Needed, run.watch, &mut ranking)
     };
     let explored = run.explore_until(&mut |explored| {
         let (missing, found) = run.heaviest_missing(explored)?;
@@ -120,8 +127,12 @@ pub(crate) fn best(run: &Run<'_>, count: usize, traces: bool) -> Result<Executed
         problem.note("each execution is beaten by one that goes round once more")
     })?;
     let notes = (ranked.is_empty() && count > 0).then(|| run.explain_zero(&explored).warning()).into_iter().collect();
+    let known = match &ranked[..] {
+        [(draws, weight)] if draws.len() >= LONG_EXECUTION && !ranking.has_cycle => Some(*weight),
+        _ => None,
+    };
     let mut executed =
-        run.rebuild(explored, &ranked.into_iter().map(|(draws, _)| draws).collect::<Vec<_>>(), traces)?;
+        run.rebuild(explored, &ranked.into_iter().map(|(draws, _)| draws).collect::<Vec<_>>(), known, traces)?;
     // The replayed weights can differ from the ranked ones in the last digit.
     executed.executions.sort_by(|a, b| heavier_first(a.1, b.1));
     Ok(Executed { notes, ..executed })

@@ -26,14 +26,29 @@ impl Run<'_> {
             .map_err(|stop| stop.error(|message| fgg.source.diagnostic(fgg[fgg.start].span, message).note(note())))
     }
 
-    pub(super) fn rebuild(&self, explored: Explored, all_draws: &[Vec<Value>], traces: bool) -> Result<Executed> {
+    /// `known` is the weight of each, if that need not be worked out again.
+    pub(super) fn rebuild(
+        &self,
+        explored: Explored,
+        all_draws: &[Vec<Value>],
+        known: Option<Wide>,
+        traces: bool,
+    ) -> Result<Executed> {
         let (fgg, Found { mut store, globals, .. }) = (&self.prepared.program.plain, explored.chart.found);
         let replay = |draws: &Vec<Value>| {
             let mut events = Vec::new();
             let trace = traces.then_some(&mut events);
-            let (value, weight) =
-                Replay { fgg, store: &mut store, globals: &globals, draws, trace, watch: self.watch }.run(fgg.start)?;
-            Ok((value, weight, events))
+            let (value, weight) = Replay {
+                fgg,
+                store: &mut store,
+                globals: &globals,
+                draws,
+                trace,
+                weighs: known.is_none(),
+                watch: self.watch,
+            }
+            .run(fgg.start)?;
+            Ok((value, known.unwrap_or(weight), events))
         };
         let executions: Vec<(Value, _, _)> = all_draws.iter().map(replay).collect::<Result<_>>()?;
         self.check_printable(&store, executions.iter().map(|execution| execution.0))?;

@@ -30,6 +30,7 @@ impl Run<'_> {
                 globals: &chart.found.globals,
                 draws: &draws,
                 trace: None,
+                weighs: true,
                 watch: self.watch,
             }
             .run(fgg.start)

@@ -87,5 +87,5 @@ pub(crate) fn sample(run: &Run<'_>, count: usize, seed: u64, traces: bool) -> Re
         },
     )?;
     let drawn = drawn.map_err(|improper| improper.error(run, &explored))?;
-    run.rebuild(explored, &drawn, traces)
+    run.rebuild(explored, &drawn, None, traces)
 }

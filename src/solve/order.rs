@@ -159,7 +159,7 @@ impl Order {
         })
     }
 
-    pub(super) fn has_cycle(&self) -> bool {
+    pub fn has_cycle(&self) -> bool {
         self.parts.iter().any(|part| part.1 == Kind::Cycle)
     }
 

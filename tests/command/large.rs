@@ -271,3 +271,11 @@ fn the_alignments_of_sequences_given_to_each_run_are_counted_and_an_error_in_the
     assert_near(run(2).unwrap().total.weight.to_f64(), delannoy);
     assert!(run(0).unwrap_err().to_string().contains("division by zero"));
 }
+
+#[test]
+fn a_long_best_execution_has_the_product_of_its_weights() {
+    let source = "fun go(s, n) = if n = 0 then s else (factor(0.5); go(sample [[0.2, 0.8], [0.7, 0.3]][s], n - 1)); go(0, 20001)";
+    let best = &Model::new(source).unwrap().best(&Data::new(), 1, &Options::new()).unwrap().executions[0];
+    assert_eq!(best.value.to_string(), "1");
+    assert_near(best.weight.ln(), 20001.0 * 0.5f64.ln() + 10001.0 * 0.8f64.ln() + 10000.0 * 0.7f64.ln());
+}
