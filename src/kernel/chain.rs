@@ -39,8 +39,6 @@ pub(crate) struct Chain {
     pub operands: SmallVec<[usize; 4]>,
     pub(super) links: Vec<Link>,
     points_per_entry: usize,
-    /// How many products it adds.
-    pub cost: usize,
 }
 
 impl Chain {
@@ -48,7 +46,7 @@ impl Chain {
 
     /// Each step is a contraction with the numbers of its inputs, which are two at most, and of its result.
     pub fn new<'a>(steps: impl Iterator<Item = (&'a Contraction, &'a [usize], usize)>) -> Option<Chain> {
-        let mut chain = Chain { operands: SmallVec::new(), links: Vec::new(), points_per_entry: 1, cost: 0 };
+        let mut chain = Chain { operands: SmallVec::new(), links: Vec::new(), points_per_entry: 1 };
         let (mut results, mut start) = (Vec::new(), 0);
         for (contraction, inputs, result) in steps {
             if start > MOST_SCRATCH || inputs.len() > 2 {
@@ -64,7 +62,6 @@ impl Chain {
             let inputs = inputs.iter().map(input).collect();
             chain.links.push(Link { contraction: contraction.clone(), inputs, start });
             chain.points_per_entry = chain.points_per_entry.checked_mul(contraction.points_per_entry())?;
-            chain.cost += contraction.points(None);
             results.push(result);
             start += contraction.output_len;
         }

@@ -33,6 +33,10 @@ pub(super) struct Roles {
 }
 
 impl Role {
+    pub fn key_count(ports: &[Role]) -> usize {
+        ports.iter().filter(|&port| *port == Role::Key).count()
+    }
+
     pub fn size(&self) -> usize {
         match self {
             Role::Lane(domain) => domain.len().max(1),

@@ -13,7 +13,6 @@ mod growth;
 mod inline;
 mod kinds;
 mod matches;
-
 mod prune;
 mod sink;
 #[cfg(test)]

@@ -49,7 +49,7 @@ impl Found {
 
     /// The values on some ports, given their packed keys and an entry along their lanes.
     pub fn values_on(&self, ports: &[Role], keys: Keys, mut entry: usize) -> Vec<Value> {
-        let key_count = ports.iter().filter(|port| **port == Role::Key).count();
+        let key_count = Role::key_count(ports);
         let mut key_index = key_count;
         let value = |port: &Role| match port {
             Role::Fixed(value) => *value,
@@ -69,7 +69,7 @@ impl Found {
     }
 
     fn show_keys(&self, ports: &[Role], keys: Keys) -> String {
-        let count = ports.iter().filter(|port| **port == Role::Key).count();
+        let count = Role::key_count(ports);
         let shown: Vec<String> = (0..count).map(|at| self.store.brief(keys.get(&self.store, at, count))).collect();
         if count == 1 { shown.concat() } else { format!("({})", shown.join(", ")) }
     }

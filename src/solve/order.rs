@@ -8,7 +8,6 @@ use super::Chart;
 use super::chart::Run;
 use crate::graph::{Graph, visit_components};
 use crate::limits::{Stop, Watch};
-
 use crate::plan::Plan;
 
 /// How many blocks share one pass over a rule's constant tensors at most.

@@ -6,7 +6,7 @@
 use super::evaluate::Evaluation;
 use crate::cycle::Halt;
 use crate::kernel::{Chain, Tensor};
-use crate::plan::Summing;
+use crate::plan::{Schedule, Summing};
 use crate::weight::Semiring;
 
 /// How many blocks are looked up at a time.
@@ -18,6 +18,7 @@ struct Leg<'a, T: Tensor> {
     operands: [Option<&'a T>; Chain::MOST_OPERANDS],
     scale: T::Weight,
     len: usize,
+    cost: f64,
     error: f64,
 }
 
@@ -29,7 +30,8 @@ impl<T: Tensor> Evaluation<'_, T> {
         let (Some(term), None, Some(len)) = (terms.next(), terms.next(), self.block_len(block)) else {
             return Ok(None);
         };
-        let Some(Summing::Chain(chain)) = self.plan.rule(term.rule).schedule.as_ref().map(|own| &own.summing) else {
+        let Some(Schedule { summing: Summing::Chain(chain), term_cost, .. }) = &self.plan.rule(term.rule).schedule
+        else {
             return Ok(None);
         };
         let (constant, mut blocks_read) = (self.constant(term.rule)?, 0);
@@ -46,7 +48,7 @@ impl<T: Tensor> Evaluation<'_, T> {
         let (scale, own_error) = self.scale_of(term, constant);
         // The error of a block that has not been set yet counts as zero.
         let error = own_error + (error - self.error_of(before));
-        Ok((is_carried && blocks_read == 1).then_some(Leg { chain, operands, scale, len, error }))
+        Ok((is_carried && blocks_read == 1).then_some(Leg { chain, operands, scale, len, cost: *term_cost, error }))
     }
 
     /// Evaluates as many of the blocks that come after `first` as form a relay, and returns their number. Of those, it
@@ -66,7 +68,7 @@ impl<T: Tensor> Evaluation<'_, T> {
             if !tensor.add_chain(leg.chain, &operands[..leg.chain.operands.len()], &leg.scale)? {
                 break;
             }
-            self.effort.watch.tick((leg.chain.cost as f64 * T::COST) as usize)?;
+            self.effort.watch.tick((leg.cost * T::COST) as usize)?;
             tensor.settle();
             errors.push(leg.error);
             kept.extend(latest.replace(tensor).filter(|_| is_kept(place - 1)).map(|tensor| (place - 1, tensor)));

@@ -31,19 +31,14 @@ pub(super) struct Layout {
     turns: Vec<u32>,
 }
 
-fn key_count(ports: &[Role]) -> usize {
-    ports.iter().filter(|&port| *port == Role::Key).count()
-}
-
 impl Layout {
     /// `None` unless the grammar is linear, has one result, and has waves of more than one call.
     pub fn new(plan: &Plan) -> Option<Layout> {
         let calls =
             |rule: &RulePlan| rule.steps.iter().filter(|step| matches!(step.action, Action::Call { .. })).count();
-
         let is_suited = plan.nonterminals[plan.fgg.start.index()].block_len == 1
-            && plan.nonterminals.iter().all(|own| key_count(&own.outputs) == 0)
-            && plan.nonterminals.iter().any(|own| key_count(&own.inputs) > 1)
+            && plan.nonterminals.iter().all(|own| Role::key_count(&own.outputs) == 0)
+            && plan.nonterminals.iter().any(|own| Role::key_count(&own.inputs) > 1)
             && plan.rules.iter().all(|rule| calls(rule) <= 1);
         let (fgg, wiring) = is_suited.then(|| (&plan.fgg, Wiring::new(&plan.fgg)))?;
         let (steers, recursions) = (growth(fgg, &wiring, &plan.store).steers, Components::all(&fgg.call_graph()));
@@ -85,7 +80,7 @@ impl<'a> Course<'a> {
         };
         let directions: Vec<Vec<i32>> = layout.heads.iter().enumerate().map(directions).collect();
         let axes = |(own, directions): (&NonterminalPlan, &Vec<i32>)| {
-            (0..key_count(&own.inputs)).filter(|&key| directions.get(key) != Some(&0)).collect()
+            (0..Role::key_count(&own.inputs)).filter(|&key| directions.get(key) != Some(&0)).collect()
         };
         Course { layout, axes: plan.nonterminals.iter().zip(&directions).map(axes).collect(), directions }
     }

@@ -31,6 +31,7 @@ use crate::plan::{Allowance, Plan};
 
 /// How many calls and blocks of each nonterminal are searched first, to see which way the keys go.
 const TRIAL_SIZE: f64 = 64.0;
+
 /// Why an attempt has ended.
 enum Ended {
     Unsuited,
