@@ -1,7 +1,7 @@
 //! What a piece of work may use, and the watch that is kept on it.
 
 use std::cell::Cell;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -10,8 +10,8 @@ use crate::report::{Diagnostic, Error, ErrorKind, in_units};
 /// Roughly how many nanoseconds of work pass between looks at the clock.
 const WORK_BETWEEN_LOOKS: usize = 1 << 20;
 
-/// Memory takes a system call to measure, so that is done at only some of the looks.
-const LOOKS_BETWEEN_MEASURES: usize = 4;
+/// Memory takes system calls to measure, so that is done only after this many microseconds.
+const TIME_BETWEEN_MEASURES: u64 = 4000;
 
 /// An allowance of time, memory and threads. Time and memory are counted from when it is made.
 #[derive(Clone)]
@@ -81,7 +81,7 @@ impl Limits {
     }
 
     pub fn watch(&self) -> Watch<'_> {
-        Watch { limits: self, work: AtomicUsize::new(0), looks: AtomicUsize::new(0) }
+        Watch { limits: self, work: AtomicUsize::new(0), measured: AtomicU64::new(0) }
     }
 }
 
@@ -97,7 +97,8 @@ pub(crate) enum Stop {
 pub(crate) struct Watch<'a> {
     limits: &'a Limits,
     work: AtomicUsize,
-    looks: AtomicUsize,
+    /// When memory was last measured, in microseconds of the limits' time; zero before the first look.
+    measured: AtomicU64,
 }
 
 impl Watch<'_> {
@@ -122,17 +123,19 @@ impl Watch<'_> {
     #[cold]
     pub fn look(&self, extra_bytes: usize) -> Result<(), Stop> {
         self.work.store(0, Relaxed);
-        let limits = self.limits;
-        if let Some(timeout) = limits.timeout.filter(|&timeout| limits.started.elapsed() > timeout) {
+        let (limits, elapsed) = (self.limits, self.limits.started.elapsed());
+        if let Some(timeout) = limits.timeout.filter(|&timeout| elapsed > timeout) {
             return Err(Stop::Time(timeout));
         }
         if limits.interrupt.as_ref().is_some_and(|wanted| wanted()) {
             return Err(Stop::Interrupted);
         }
-        let looks = self.looks.fetch_add(1, Relaxed).wrapping_add(1);
-        if extra_bytes == 0 && !looks.is_multiple_of(LOOKS_BETWEEN_MEASURES) {
+        let now = elapsed.as_micros() as u64 + 1;
+        let measured = self.measured.compare_exchange(0, now, Relaxed, Relaxed).err().unwrap_or(now);
+        if extra_bytes == 0 && now < measured + TIME_BETWEEN_MEASURES {
             return Ok(());
         }
+        self.measured.store(now, Relaxed);
         let wanted = memory_in_use().saturating_sub(limits.memory_at_start).saturating_add(extra_bytes);
         // Any machine has this much, and asking the system takes longer than a small model does.
         let is_small = limits.max_memory.is_none() && wanted < 32 << 20;

@@ -36,6 +36,15 @@ impl<T> Lists<T> {
         self.ends.push(self.items.len());
     }
 
+    /// The same, but a list that is far longer than all before it keeps its memory.
+    pub fn push_vector(&mut self, mut list: Vec<T>) {
+        if self.items.len() < list.len() / 8 {
+            list.splice(..0, self.items.drain(..));
+            self.items = std::mem::take(&mut list);
+        }
+        self.push(list);
+    }
+
     /// Pushes one list that is made of these.
     pub fn push_pieces<'a>(&mut self, pieces: impl Iterator<Item = &'a [T]>)
     where

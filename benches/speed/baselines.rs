@@ -63,6 +63,30 @@ impl Baseline for SparseParse<'_> {
     }
 }
 
+/// CKY for a symbol that is a pair of itself or one word, a row of spans at a time.
+pub struct OneSymbolParse {
+    pub pair: f64,
+    pub word: f64,
+    pub length: usize,
+}
+
+impl Baseline for OneSymbolParse {
+    #[inline(always)]
+    fn log_weight(&self) -> f64 {
+        let width = self.length + 1;
+        let mut chart = vec![0.0; self.length * width];
+        for i in (0..self.length).rev() {
+            let (row, later) = chart[i * width..].split_at_mut(width);
+            row[i + 1] = self.word;
+            for (k, right) in (i + 1..).zip(later.chunks(width)) {
+                let left = self.pair * row[k];
+                add_scaled(&mut row[k + 1..], left, &right[k + 1..]);
+            }
+        }
+        chart[self.length].ln()
+    }
+}
+
 /// CKY that sums over split points first, and applies the rules, indexed by children and then parent, once a span.
 pub struct DenseParse<'a>(pub &'a Grammar, pub &'a [f64], pub &'a [usize]);
 

@@ -1,7 +1,7 @@
 //! Times the whole `sumprod` command beside loops written by hand, on generated data: `cargo bench [NAME…]`.
 //!
-//! Each runs on one thread, at least three times and for at least a second, and its fastest run counts. The command's
-//! time includes reading its files; a loop's is its computation alone. The answers must agree.
+//! The loop and each wording take turns on one thread, at least three times, and the fastest run of each counts. The
+//! command's time includes reading its files; a loop's is its computation alone. The answers must agree.
 
 mod baselines;
 mod workloads;
@@ -13,20 +13,19 @@ use std::time::{Duration, Instant};
 use workloads::Workload;
 
 const LEAST_ROUNDS: usize = 3;
-const LEAST_TIME: Duration = Duration::from_secs(1);
+const LEAST_TIME: Duration = Duration::from_secs(5);
 
-fn fastest<T>(mut run: impl FnMut() -> T) -> (f64, T) {
-    let timed = |_| {
-        let start = Instant::now();
-        let answer = std::hint::black_box(run());
-        (start.elapsed().as_secs_f64(), answer)
-    };
-    let start = Instant::now();
-    (0..)
-        .take_while(|&round| round < LEAST_ROUNDS || start.elapsed() < LEAST_TIME)
-        .map(timed)
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .expect("there are rounds")
+/// The least time and the answer of each contender. They take turns, so that a slow spell of the machine meets all.
+fn fastest(contenders: usize, run: impl Fn(usize) -> Vec<f64>) -> Vec<(f64, Vec<f64>)> {
+    let (start, mut best) = (Instant::now(), vec![(f64::INFINITY, Vec::new()); contenders]);
+    for _ in (0..).take_while(|&round| round < LEAST_ROUNDS || start.elapsed() < LEAST_TIME) {
+        for (contender, (least, answer)) in best.iter_mut().enumerate() {
+            let start = Instant::now();
+            *answer = std::hint::black_box(run(contender));
+            *least = least.min(start.elapsed().as_secs_f64());
+        }
+    }
+    best
 }
 
 /// The logarithm of each total that the command prints.
@@ -58,9 +57,12 @@ fn main() -> ExitCode {
     {
         let folder = tempfile::tempdir().expect("a temporary folder can be made");
         let Workload { wordings, arguments, by_hand } = make(folder.path());
-        let (theirs, expected) = fastest(&by_hand);
-        for wording in wordings {
-            let (ours, answers) = fastest(|| log_totals(&models.join(format!("{wording}.sp")), &arguments));
+        let mut results = fastest(wordings.len() + 1, |contender| match wordings.get(contender) {
+            Some(wording) => log_totals(&models.join(format!("{wording}.sp")), &arguments),
+            None => by_hand(),
+        });
+        let (theirs, expected) = results.pop().expect("the loop comes last");
+        for (wording, (ours, answers)) in wordings.iter().zip(results) {
             let verdict = if agree(&answers, &expected) { format!("{:.2}", ours / theirs) } else { "WRONG".to_owned() };
             all_agree &= agree(&answers, &expected);
             println!("| {name} | {wording} | {ours:.3} s | {theirs:.3} s | {verdict} |");

@@ -7,7 +7,9 @@ use rand_core::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 use serde_json::json;
 
-use crate::baselines::{DenseParse, Forward, Grammar, Intersection, PairForward, SparseParse, natively};
+use crate::baselines::{
+    DenseParse, Forward, Grammar, Intersection, OneSymbolParse, PairForward, SparseParse, natively,
+};
 
 pub struct Workload {
     /// The models to time, which all mean the same.
@@ -18,16 +20,17 @@ pub struct Workload {
 
 type Make = fn(&Path) -> Workload;
 
-pub const ALL: [(&str, Make); 7] = [
+pub const ALL: [(&str, Make); 8] = [
     ("sparse", sparse),
     ("dense", dense),
+    ("long", long),
     ("hmm", hmm),
     ("pair-3", |folder| pair_hmm(folder, 3)),
     ("pair-12", |folder| pair_hmm(folder, 12)),
     ("pair-96", |folder| pair_hmm(folder, 96)),
     ("automaton", automaton),
 ];
-const PARSERS: [&str; 7] = [
+const PARSERS: [&str; 20] = [
     "parser-suffixes",
     "parser-positions",
     "parser-splits",
@@ -35,9 +38,42 @@ const PARSERS: [&str; 7] = [
     "parser-tuples",
     "parser-options",
     "parser-booleans",
+    "parser-widths",
+    "parser-substrings",
+    "parser-eager",
+    "parser-sentinel",
+    "parser-constructors",
+    "parser-cases",
+    "parser-lengths",
+    "parser-results",
+    "parser-state",
+    "parser-stack",
+    "parser-story",
+    "parser-tree",
+    "parser-accumulator",
 ];
-const HMMS: [&str; 7] =
-    ["hmm-suffixes", "hmm-positions", "hmm-forward", "hmm-helpers", "hmm-tuples", "hmm-constructors", "hmm-filter"];
+const HMMS: [&str; 20] = [
+    "hmm-suffixes",
+    "hmm-positions",
+    "hmm-forward",
+    "hmm-helpers",
+    "hmm-tuples",
+    "hmm-constructors",
+    "hmm-filter",
+    "hmm-start",
+    "hmm-factors",
+    "hmm-history",
+    "hmm-story",
+    "hmm-flag",
+    "hmm-record",
+    "hmm-path",
+    "hmm-pairs",
+    "hmm-guard",
+    "hmm-passes",
+    "hmm-accumulator",
+    "hmm-step",
+    "hmm-returned",
+];
 
 struct Dice(Pcg64);
 
@@ -138,6 +174,18 @@ fn dense(folder: &Path) -> Workload {
     }
 }
 
+/// One symbol and one long sentence, so that a term has almost no arithmetic.
+fn long(folder: &Path) -> Workload {
+    let parse = OneSymbolParse { pair: 0.5, word: 0.5, length: 600 };
+    let rules = write(folder, "p.pcfg", &format!("X -> X X / {}\nX -> w / {}\n", parse.pair, parse.word));
+    let words = write(folder, "w.txt", &"w ".repeat(parse.length));
+    Workload {
+        wordings: &PARSERS,
+        arguments: vec![format!("--data=p={rules}"), "--set=start=X".to_owned(), format!("--data=w={words}")],
+        by_hand: Box::new(move || vec![natively(&parse)]),
+    }
+}
+
 fn hmm(folder: &Path) -> Workload {
     let mut dice = Dice::new();
     let (first, moves, emit, words) =
@@ -178,7 +226,7 @@ fn pair_hmm(folder: &Path, states: usize) -> Workload {
     ];
     let forward = PairForward { moves, pairs, singles, sequences };
     Workload {
-        wordings: &["pair-hmm", "pair-hmm-suffixes"],
+        wordings: &["pair-hmm", "pair-hmm-suffixes", "pair-hmm-steps", "pair-hmm-strides"],
         arguments,
         by_hand: Box::new(move || vec![natively(&forward)]),
     }

@@ -144,7 +144,7 @@ pub struct Answer {
 impl Model {
     /// The weight of each result. `data` gives the inputs that are not yet bound.
     pub fn run(&self, data: &Data, options: &Options) -> Result<Answer> {
-        let purpose = Purpose { keeps_result: !options.total_only, ..Purpose::default() };
+        let purpose = Purpose { keeps_result: !options.total_only, ..Purpose::summing() };
         let (Totals { store, results, total, missing, notes }, mut warnings) =
             self.ask(data, options, purpose, |run| query::total(run, options.proofs))?;
         warnings.extend(notes);

@@ -1,17 +1,13 @@
 //! Many inputs for one model, worked through in parallel and reported in order.
 
-use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::Arc;
 
+use super::workers::map_in_order;
 use super::{Data, Options};
 use crate::data::LineReader;
 use crate::report::Result;
-
-/// How many lines each thread may be ahead of the one being reported.
-const LOOKAHEAD: usize = 8;
 
 /// A sequence of inputs: the lines of a file, or data in memory.
 #[derive(Clone)]
@@ -82,46 +78,7 @@ impl Corpus {
             let _ = lines.try_for_each(|(line, data)| report(line, answer(data)));
             return Ok(());
         }
-        let ((offer, offered), (deliver, delivered)) = (mpsc::channel::<(usize, Line)>(), mpsc::channel());
-        let (offered, is_over) = (Mutex::new(offered), AtomicBool::new(false));
-        std::thread::scope(|scope| {
-            let take = || {
-                offered
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner)
-                    .recv()
-                    .ok()
-                    .filter(|_| !is_over.load(Ordering::Relaxed))
-            };
-            for deliver in std::iter::repeat_n(deliver, threads) {
-                scope.spawn(move || {
-                    crate::limits::mark_as_worker();
-                    while let Some((index, (line, data))) = take() {
-                        // A panic must reach the caller, who would otherwise wait for this line for ever.
-                        let _ = deliver.send((
-                            index,
-                            line,
-                            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| answer(data))),
-                        ));
-                    }
-                });
-            }
-            let (offer, mut lines, mut early) = (offer, lines.enumerate(), BTreeMap::new());
-            let mut offer_more =
-                |count: usize| lines.by_ref().take(count).filter_map(|line| offer.send(line).ok()).count();
-            let (mut offered_count, mut next) = (offer_more(LOOKAHEAD * threads), 0);
-            while next < offered_count {
-                let Some((line, answer)) = early.remove(&next) else {
-                    early.extend(delivered.recv().map(|(index, line, answer)| (index, (line, answer))));
-                    continue;
-                };
-                (offered_count, next) = (offered_count + offer_more(1), next + 1);
-                if report(line, answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).is_break() {
-                    break;
-                }
-            }
-            is_over.store(true, Ordering::Relaxed);
-        });
+        map_in_order(lines, threads, |(line, data)| (line, answer(data)), |(line, answer)| report(line, answer));
         Ok(())
     }
 }

@@ -86,7 +86,7 @@ impl Model {
             let counts = self.counts(corpus, of, None, options)?;
             return Ok(Counts { calls: self.rewritings(imported, name, corpus, options)?, ..counts });
         }
-        let purpose = Purpose { tracked: self.tracked(of)?, counted, ..Purpose::default() };
+        let purpose = Purpose { tracked: self.tracked(of)?, counted, ..Purpose::summing() };
         let Sums { log_total, gradients, numbers, calls, first_zero, .. } =
             self.sum_over(corpus, &purpose, options, &mut |_| {})?;
         first_zero.map_or(Ok(()), Err)?;

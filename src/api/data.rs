@@ -164,7 +164,9 @@ impl Data {
         for (name, given) in &self.bindings {
             let (value, file) = match given {
                 Given::File(format, source) => {
-                    (data::read(*format, source, store, warnings)?, Some((*format, Arc::clone(source))))
+                    // Counting the cores takes longer than reading a line of words.
+                    let threads = if *format == Format::Grammar { watch.thread_count() } else { 1 };
+                    (data::read(*format, source, store, warnings, threads)?, Some((*format, Arc::clone(source))))
                 }
                 Given::Expression(source) => (Program::constant(source, store, watch)?, None),
                 Given::Datum(datum) => (datum.intern(name.as_deref().unwrap_or_default(), store)?, None),

@@ -31,7 +31,7 @@ impl fmt::Display for Explanation {
 impl Model {
     /// What [`run`](Model::run) would cost with the same arguments, and which lines cause it. No weight is computed.
     pub fn explain(&self, data: &Data, options: &Options) -> Result<Explanation> {
-        let purpose = Purpose { keeps_result: !options.total_only, ..Purpose::default() };
+        let purpose = Purpose { keeps_result: !options.total_only, ..Purpose::summing() };
         let (report, warnings) = self.ask(data, options, purpose, |run| {
             Ok(Report::new(&self.program, &query::survey(run)?, !options.total_only, run.watch)?)
         })?;

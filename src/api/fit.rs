@@ -112,7 +112,7 @@ impl Fitting {
     }
 
     fn sum_over(&self, corpus: &Corpus, options: &Options, progress: &mut dyn FnMut(usize)) -> Result<Sums> {
-        let purpose = Purpose { tracked: self.learnt.clone(), skips_zeros: true, ..Purpose::default() };
+        let purpose = Purpose { tracked: self.learnt.clone(), skips_zeros: true, ..Purpose::summing() };
         let sums = self.current.sum_over(corpus, &purpose, options, progress)?;
         let Some((prepared, at)) = sums.numbers.as_ref().zip(sums.non_weight) else { return Ok(sums) };
         let global = &self.start.program.globals[prepared.numbers.all[at].global.index()];

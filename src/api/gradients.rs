@@ -20,7 +20,7 @@ pub struct Gradients {
 impl Model {
     /// The gradients of [`Model::counts`] for one input, without the cost of their keys. `None` if the total is zero.
     pub fn gradients(&self, data: &Data, of: &[&str], options: &Options) -> Result<Option<Gradients>> {
-        let purpose = Purpose { tracked: self.tracked(of)?, ..Purpose::default() };
+        let purpose = Purpose { tracked: self.tracked(of)?, ..Purpose::summing() };
         let ((derivatives, prepared), _) =
             self.ask(data, options, purpose, |run| Ok((query::counts(run)?, Arc::clone(run.prepared))))?;
         let Ok(derivatives) = derivatives else { return Ok(None) };

@@ -16,6 +16,7 @@ mod inputs;
 mod model;
 mod options;
 mod value;
+mod workers;
 
 pub use answer::{Answer, Bounds, Estimate, Outcome, Status, Weight};
 pub use corpus::Corpus;

@@ -83,7 +83,12 @@ impl Model {
 
     /// The same model with more data. Bind what is large or stays the same, and pass the rest to each call.
     pub fn bind(&self, data: &Data) -> Result<Model> {
-        self.bind_within(data, &Limits::default().watch())
+        self.bind_with(data, &Options::new())
+    }
+
+    /// The same, within the threads, time and memory that `options` allow.
+    pub fn bind_with(&self, data: &Data, options: &Options) -> Result<Model> {
+        self.bind_within(data, &options.limits.watch())
     }
 
     fn bind_within(&self, data: &Data, watch: &Watch<'_>) -> Result<Model> {
@@ -220,8 +225,13 @@ impl Model {
                         .filter_map(|read| Some((self.program.global(&read.name)?, read.value)))
                         .collect())
                 };
-                let answer =
-                    question(&Run { prepared: &prepared, own_data: &own_data, tolerance: options.tolerance, watch })?;
+                let answer = question(&Run {
+                    prepared: &prepared,
+                    own_data: &own_data,
+                    tolerance: options.tolerance,
+                    watch,
+                    is_cleared: Default::default(),
+                })?;
                 let unused = names.iter().filter(|name| data.line == 0 && self.program.global(name).is_none());
                 return Ok((
                     answer,

@@ -1,5 +1,7 @@
 //! Drops the unknowns that are zero, splits the rest into components, and solves those in order.
 
+use smallvec::SmallVec;
+
 use super::system::{Equations, System};
 use super::{Effort, Halt, ROUNDING, Solve};
 use crate::graph::Components;
@@ -57,12 +59,13 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
         Solution { values: vec![S::zero(); system.len()], errors: vec![0.0; system.len()], diverged: None };
     let mut local = vec![NEVER; system.len()];
     for (members, &is_cyclic) in components.members.iter().zip(&components.is_cyclic) {
-        effort
-            .watch
-            .tick(S::COST * members.iter().map(|&member| 8 * monomials[member as usize].len()).sum::<usize>())?;
+        let mut members = SmallVec::<[u32; 4]>::from_slice(members);
+        // The order of their numbers is that of their memory.
+        members.sort_unstable();
         let inherited =
             |factors: &[u32]| factors.iter().map(|&factor| solution.errors[factor as usize] + ROUNDING).sum::<f64>();
         let own = members.iter().flat_map(|&member| &monomials[member as usize]);
+        effort.watch.tick(8 * S::COST * own.clone().count())?;
         let error =
             error + own.clone().map(|&monomial| inherited(&form.factors[monomial as usize])).fold(ROUNDING, f64::max);
         if !is_cyclic {
@@ -71,8 +74,7 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
             (solution.values[members[0] as usize], solution.errors[members[0] as usize]) = (sum, error);
             continue;
         }
-        let mut members = members.to_vec();
-        members.sort_unstable_by_key(|&member| rank[member as usize]);
+        members.sort_by_cached_key(|&member| rank[member as usize]);
         members.iter().zip(0..).for_each(|(&member, place)| local[member as usize] = place);
         let mut equations = Equations::new(members.len());
         for (&member, place) in members.iter().zip(0..) {

@@ -1,5 +1,6 @@
 //! Data files: from bytes to text, from text to values, and back.
 
+mod ahead;
 mod encoding;
 mod format;
 mod grammar;
@@ -27,6 +28,7 @@ pub(crate) fn read(
     source: &Source,
     store: &mut Store,
     warnings: &mut Vec<Diagnostic>,
+    threads: usize,
 ) -> Result<Value> {
     match format {
         Format::Json => json::read(source, store),
@@ -34,7 +36,7 @@ pub(crate) fn read(
         Format::Words => Ok(words(&source.text, store)),
         Format::Csv => table::read(source, b',', store, warnings),
         Format::Tsv => table::read(source, b'\t', store, warnings),
-        Format::Grammar => grammar::read(source, store, warnings),
+        Format::Grammar => grammar::read(source, store, warnings, threads),
     }
 }
 

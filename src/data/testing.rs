@@ -9,7 +9,7 @@ use crate::value::Store;
 /// The printed value, and each warning as `line:column message`.
 pub fn outcome(format: Format, text: &str) -> Result<(String, Vec<String>)> {
     let (mut store, mut warnings) = (Store::new(), Vec::new());
-    let value = read(format, &Source::new("file", text), &mut store, &mut warnings)?;
+    let value = read(format, &Source::new("file", text), &mut store, &mut warnings, 2)?;
     Ok((store.print(value), warnings.iter().map(summary).collect()))
 }
 

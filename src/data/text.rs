@@ -22,16 +22,25 @@ pub(crate) fn read_source(path: &Path) -> Result<Source> {
     }
     let mut bytes = Vec::with_capacity(size as usize);
     file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
-    decode(&name, &bytes)
+    decode(&name, bytes)
 }
 
 /// Text without byte-order marks, whose lines end in `\n` alone.
-pub(crate) fn decode(name: &str, bytes: &[u8]) -> Result<Source> {
-    let encoding = Encoding::sniff(name, bytes)?.unwrap_or_else(|| {
-        let is_legacy = str::from_utf8(bytes).is_err() && could_be_windows_1252(bytes);
+pub(crate) fn decode<'a>(name: &str, bytes: impl Into<Cow<'a, [u8]>>) -> Result<Source> {
+    let mut bytes = bytes.into();
+    let encoding = Encoding::sniff(name, &bytes)?;
+    // Plain text keeps the memory that it was read into.
+    if encoding.is_none() && bytes.len() <= MOST_BYTES && memchr::memchr(0, &bytes).is_none() {
+        match String::from_utf8(bytes.into_owned()) {
+            Ok(text) => return Ok(Source::new(name, tidy(text.into()))),
+            Err(error) => bytes = error.into_bytes().into(),
+        }
+    }
+    let guess = || {
+        let is_legacy = str::from_utf8(&bytes).is_err() && could_be_windows_1252(&bytes);
         if is_legacy { Encoding::Windows1252 } else { Encoding::Utf8 }
-    });
-    decode_as(encoding, name, bytes, 1)
+    };
+    decode_as(encoding.unwrap_or_else(guess), name, &bytes, 1)
 }
 
 pub(super) fn decode_as(encoding: Encoding, name: &str, bytes: &[u8], first_line: usize) -> Result<Source> {
@@ -56,11 +65,11 @@ pub(super) fn decode_as(encoding: Encoding, name: &str, bytes: &[u8], first_line
 }
 
 fn tidy(mut text: Cow<'_, str>) -> String {
-    if text.contains('\r') {
+    if memchr::memchr(b'\r', text.as_bytes()).is_some() {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }
     // Files that were joined end to end have a mark at each seam.
-    if text.contains(BYTE_ORDER_MARK) {
+    if !text.is_ascii() && text.contains(BYTE_ORDER_MARK) {
         text = text.split_inclusive('\n').map(|line| line.trim_start_matches(BYTE_ORDER_MARK)).collect();
     }
     let mut text = text.into_owned();
@@ -127,7 +136,7 @@ mod tests {
         ] {
             assert_eq!(decode("file", &bytes).unwrap().text, text, "{bytes:?}");
         }
-        assert_eq!(decode("file", &utf16("天気 は 晴れ\n", u16::to_le_bytes)).unwrap().text, "天気 は 晴れ\n");
+        assert_eq!(decode("file", utf16("天気 は 晴れ\n", u16::to_le_bytes)).unwrap().text, "天気 は 晴れ\n");
     }
 
     #[test]

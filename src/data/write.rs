@@ -24,7 +24,7 @@ pub(crate) fn write(original: Option<(Format, &Source)>, store: &Store, table: V
 fn reads_as(format: Format, text: &str, store: &Store, table: Value) -> bool {
     let mut scratch = Store::new();
     super::decode("", text.as_bytes())
-        .and_then(|source| read(format, &source, &mut scratch, &mut Vec::new()))
+        .and_then(|source| read(format, &source, &mut scratch, &mut Vec::new(), 1))
         .is_ok_and(|value| scratch.print(value) == store.print(table))
 }
 
@@ -35,7 +35,7 @@ mod tests {
     use crate::value::{Family, Tag};
 
     fn value(format: Format, text: &str, store: &mut Store) -> Value {
-        read(format, &Source::new("file", text), store, &mut Vec::new()).unwrap()
+        read(format, &Source::new("file", text), store, &mut Vec::new(), 1).unwrap()
     }
 
     /// Writes the value of `table` like `original`, and checks that it reads back.

@@ -65,7 +65,7 @@ fn number(weight: f64) -> String {
     match weight {
         f64::INFINITY => "Infinity".to_owned(),
         f64::NEG_INFINITY => "-Infinity".to_owned(),
-        _ => ryu::Buffer::new().format(weight).trim_end_matches(".0").to_owned(),
+        _ => zmij::Buffer::new().format(weight).trim_end_matches(".0").to_owned(),
     }
 }
 

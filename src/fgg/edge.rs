@@ -1,7 +1,9 @@
 //! Edges, and what the terminal ones mean.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
+use foldhash::quality::FixedState;
 use smallvec::SmallVec;
 
 use super::{Env, Expr, NodeId, NonterminalId};
@@ -90,18 +92,16 @@ impl Edge {
         matches!(&self.label, Label::Compute(formula) if formula.is_total())
     }
 
+    pub fn mark_as_inlined_through(&mut self, call: &Edge) {
+        self.copy = FixedState::default().hash_one((self.copy, call.span, call.copy));
+    }
+
     pub fn rename(&mut self, new_name: &mut impl FnMut(NodeId) -> NodeId) {
         self.outputs.iter_mut().for_each(|node| *node = new_name(*node));
         if let Label::Call(_, args) = &mut self.label {
             args.iter_mut().for_each(|node| *node = new_name(*node));
         }
-        for formula in self.label.formulas_mut() {
-            formula.rewrite(&mut |part| {
-                if let Expr::Node(node) = part {
-                    *node = new_name(*node);
-                }
-            });
-        }
+        self.label.formulas_mut().for_each(|formula| formula.rename(new_name));
     }
 }
 

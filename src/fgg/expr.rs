@@ -120,6 +120,14 @@ impl Expr {
         change(self);
     }
 
+    pub fn rename(&mut self, new_name: &mut impl FnMut(NodeId) -> NodeId) {
+        self.rewrite(&mut |part| {
+            if let Expr::Node(node) = part {
+                *node = new_name(*node);
+            }
+        });
+    }
+
     pub fn take(&mut self) -> Expr {
         std::mem::replace(self, Expr::Constant(Value::UNIT))
     }

@@ -16,6 +16,7 @@ pub(crate) use expr::{Env, Expr};
 pub(crate) use notation::Notation;
 pub(crate) use wiring::{Link, Var, Wiring};
 
+use crate::graph::Components;
 use crate::id::id_type;
 use crate::report::{Source, Span};
 
@@ -28,6 +29,9 @@ id_type!(
     /// An input or a `const`.
     GlobalId
 );
+
+/// An edge of the grammar: its nonterminal, rule and index.
+pub(crate) type Place = (NonterminalId, usize, usize);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Fgg {
@@ -122,8 +126,39 @@ impl Fgg {
         (0..self.nonterminals.len()).map(NonterminalId::new)
     }
 
+    /// Each rule, with its nonterminal and its place there.
+    pub fn numbered_rules(&self) -> impl Iterator<Item = (NonterminalId, usize, &Rule)> {
+        self.ids().flat_map(|id| self[id].rules.iter().enumerate().map(move |(index, rule)| (id, index, rule)))
+    }
+
+    /// How many edges call each nonterminal.
+    pub fn mention_counts(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.nonterminals.len()];
+        self.nonterminals.iter().flat_map(|own| own.callees()).for_each(|callee| counts[callee.index()] += 1);
+        counts
+    }
+
     pub fn rules_mut(&mut self) -> impl Iterator<Item = &mut Rule> {
         self.nonterminals.iter_mut().flat_map(|nonterminal| &mut nonterminal.rules)
+    }
+
+    /// Whether any formula has such a part.
+    pub fn any_formula(&self, is_such: impl Fn(&Expr) -> bool) -> bool {
+        let edges = self.nonterminals.iter().flat_map(|own| &own.rules).flat_map(|rule| &rule.edges);
+        edges.flat_map(|edge| edge.label.formulas()).any(|formula| formula.any(&is_such))
+    }
+
+    /// Whether each nonterminal can draw, by itself or through others.
+    pub fn drawing(&self) -> Vec<bool> {
+        let components = Components::all(&self.call_graph());
+        let mut draws = vec![false; components.is_cyclic.len()];
+        for (index, members) in components.members.iter().enumerate() {
+            let mut edges = members.iter().flat_map(|&id| &self[NonterminalId(id)].rules).flat_map(|rule| &rule.edges);
+            draws[index] = edges.any(|edge| {
+                edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize])
+            });
+        }
+        components.of.iter().map(|&component| draws[component as usize]).collect()
     }
 
     /// The nonterminals in depth-first post-order, and which of them a cycle returns to.
@@ -173,6 +208,11 @@ impl Rule {
     pub fn add_node(&mut self, name: Option<Span>) -> NodeId {
         self.nodes.push(name);
         NodeId::new(self.nodes.len() - 1)
+    }
+
+    /// The place of the edge that defines a node, unless that is an input.
+    pub fn definition(&self, node: NodeId) -> Option<usize> {
+        self.edges.iter().rposition(|edge| edge.outputs.contains(&node))
     }
 
     /// How often each node is read, by an edge or as an output.

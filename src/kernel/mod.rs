@@ -14,6 +14,7 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 mod unchain;
+mod update;
 mod walks;
 
 use std::ops::Range;
@@ -27,12 +28,19 @@ pub(crate) use dense::heaviest_product;
 pub(crate) use runs::Numbers;
 pub(crate) use scaled::Scaled;
 pub(crate) use unchain::ChainBack;
+pub(crate) use update::{Update, subtract_products};
 
 use crate::number::Wide;
 use crate::weight::Semiring;
 
 /// The widest instruction set that this processor has.
 pub(crate) static PROCESSOR: LazyLock<pulp::Arch> = LazyLock::new(pulp::Arch::new);
+
+/// Runs plain loops in that instruction set, as far as they are inlined into `work`.
+#[inline(always)]
+pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    PROCESSOR.dispatch(work)
+}
 
 /// The entries of a tensor span more than doubles with one shared exponent can hold.
 #[derive(Clone, Copy, Debug)]

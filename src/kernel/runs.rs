@@ -32,6 +32,7 @@ impl Numbers {
         Numbers { mantissas: vec![0.0; len], exponents: None, errors: vec![0.0; len] }
     }
 
+    #[inline]
     pub fn is_plain(number: Wide) -> bool {
         number.is_zero() || (!number.is_infinite() && number.split().1.abs() <= PLAIN_ORDERS)
     }
@@ -47,9 +48,10 @@ impl Numbers {
     }
 
     /// False if the number is too extreme to be kept here.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, place: usize, number: Wide, error: f64) -> bool {
-        self.errors[place] = (error as f32).next_up();
+        // An error that is not a number would be passed over by a maximum.
+        self.errors[place] = if error.is_nan() { f32::INFINITY } else { (error as f32).next_up() };
         let Some(exponents) = &mut self.exponents else {
             self.mantissas[place] = number.to_f64();
             return true;
@@ -66,6 +68,16 @@ pub(super) fn sum_of_products<W: Plain>(runs: [(&Numbers, Range<usize>); 2]) -> 
     (sum.into(), error)
 }
 
+#[inline(always)]
+fn greatest_sum<S: pulp::Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
+    let ((a, a_rest), (b, b_rest)) = (S::as_simd_f32s(a), S::as_simd_f32s(b));
+    let mut greatest = simd.add_f32s(simd.partial_load_f32s(a_rest), simd.partial_load_f32s(b_rest));
+    for (&a, &b) in a.iter().zip(b) {
+        greatest = simd.max_f32s(greatest, simd.add_f32s(a, b));
+    }
+    simd.reduce_max_f32s(greatest)
+}
+
 struct Products<'a, W>([(&'a Numbers, Range<usize>); 2], PhantomData<W>);
 
 impl<W: Plain> pulp::WithSimd for Products<'_, W> {
@@ -74,10 +86,7 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, simd: S) -> (Wide, f64) {
         let [(left, a), (right, b)] = self.0;
-
-        // The bits of floats that are not negative are ordered as the floats are, and a maximum of integers vectorises.
-        let errors = left.errors[a.clone()].iter().zip(&right.errors[b.clone()]);
-        let error = f32::from_bits(errors.fold(0, |worst, (a, b)| worst.max((a + b).to_bits()))).next_up();
+        let error = greatest_sum(simd, &left.errors[a.clone()], &right.errors[b.clone()]).next_up();
         let (Some(a_exponents), Some(b_exponents)) = (&left.exponents, &right.exponents) else {
             return (dot::<S, W>(simd, &left.mantissas[a], &right.mantissas[b]).into(), error.into());
         };

@@ -14,6 +14,8 @@ const SLAB_DEPTH: usize = 48;
 const SLAB_WIDTH: usize = 48;
 /// A matrix with this many entries no longer stays in the first-level cache beside all else.
 const CROWDING: usize = 3000;
+/// One with this many does not stay in the second-level cache either.
+const BEYOND_THE_CACHE: usize = 1 << 18;
 
 thread_local! {
     static IS_DESCENDING: Cell<bool> = const { Cell::new(false) };
@@ -81,11 +83,19 @@ pub(super) struct Panel<'a> {
 pub(super) fn matrix_product<'a, S: Simd, W: Plain>(simd: S, rows: &mut impl MatrixRows<'a>, panel: Panel<'_>) {
     // The order of each sum must not depend on how many rows there are, since that depends on the number of threads.
 
+    let is_far = panel.depth * panel.width >= BEYOND_THE_CACHE && panel.stride == panel.width;
     for start in (0..panel.depth).step_by(SLAB_DEPTH) {
+        if is_far {
+            fetch(&panel.entries[start * panel.stride..panel.depth.min(start + SLAB_DEPTH) * panel.stride]);
+        }
         for column in (0..panel.width).step_by(SLAB_WIDTH) {
             let (depth, width) = (SLAB_DEPTH.min(panel.depth - start), panel.width.min(column + SLAB_WIDTH));
             let slab = Panel { entries: &panel.entries[start * panel.stride..], depth, width, ..panel };
             let (left_start, mut row) = (start * panel.left_stride, 0);
+            while S::REGISTER_COUNT < 32 && row + 6 <= rows.count() && row + 7 != rows.count() {
+                band::<S, W, 6>(simd, rows, slab, row, left_start, column);
+                row += 6;
+            }
             while row + 4 <= rows.count() {
                 band::<S, W, 4>(simd, rows, slab, row, left_start, column);
                 row += 4;
@@ -101,6 +111,12 @@ pub(super) fn matrix_product<'a, S: Simd, W: Plain>(simd: S, rows: &mut impl Mat
     }
 }
 
+/// Reads an entry of each cache line in order, which the processor foresees, unlike a tile's way down the columns.
+#[inline(always)]
+fn fetch(entries: &[f64]) {
+    std::hint::black_box(entries.as_chunks::<8>().0.iter().fold(0, |bits, line| bits | line[0].to_bits()));
+}
+
 /// Does `R` rows from `column` on, in the widest tiles that the registers can hold.
 #[inline(always)]
 fn band<'a, S: Simd, W: Plain, const R: usize>(
@@ -111,10 +127,14 @@ fn band<'a, S: Simd, W: Plain, const R: usize>(
     left_start: usize,
     mut column: usize,
 ) {
-    if 6 * R < S::REGISTER_COUNT {
+    // A tile that needs the very last register gets a sum spilled, which halves its speed.
+    let fits = |vectors: usize| R * vectors + vectors + 1 < S::REGISTER_COUNT;
+    if fits(6) {
         column = tiles::<S, W, R, 6>(simd, rows, panel, row, left_start, column);
     }
-    column = tiles::<S, W, R, 3>(simd, rows, panel, row, left_start, column);
+    if fits(3) {
+        column = tiles::<S, W, R, 3>(simd, rows, panel, row, left_start, column);
+    }
     column = tiles::<S, W, R, 2>(simd, rows, panel, row, left_start, column);
     column = tiles::<S, W, R, 1>(simd, rows, panel, row, left_start, column);
     ragged_tile::<S, W, R>(simd, rows, panel, row, left_start, column);
@@ -193,12 +213,17 @@ fn tiles<'a, S: Simd, W: Plain, const R: usize, const V: usize>(
     while column + width <= panel.width {
         let left = left_rows::<R>(rows, panel, first_row, left_start);
         let mut sums = [[simd.splat_f64s(0.0); V]; R];
-        for k in 0..panel.depth {
-            let right = S::as_simd_f64s(&panel.entries[k * panel.stride + column..][..width]).0;
-            for r in 0..R {
-                let factor = simd.splat_f64s(left[r][k * panel.left_stride]);
-                for v in 0..V {
-                    sums[r][v] = W::join_product(simd, factor, right[v], sums[r][v]);
+        // Rows of one length need no bounds check each, which would be a quarter of this loop's instructions.
+        match panel.entries.get(..panel.depth * panel.stride).filter(|_| column + width <= panel.stride) {
+            Some(whole_rows) => {
+                for (k, right) in whole_rows.chunks_exact(panel.stride).enumerate() {
+                    add_row::<S, W, R, V>(simd, &mut sums, left, k * panel.left_stride, &right[column..][..width]);
+                }
+            }
+            None => {
+                for k in 0..panel.depth {
+                    let right = &panel.entries[k * panel.stride + column..][..width];
+                    add_row::<S, W, R, V>(simd, &mut sums, left, k * panel.left_stride, right);
                 }
             }
         }
@@ -212,6 +237,24 @@ fn tiles<'a, S: Simd, W: Plain, const R: usize, const V: usize>(
         column += width;
     }
     column
+}
+
+/// Adds the outer product of the left rows' entries `at` one place and a piece of a right row.
+#[inline(always)]
+fn add_row<S: Simd, W: Plain, const R: usize, const V: usize>(
+    simd: S,
+    sums: &mut [[S::f64s; V]; R],
+    left: [&[f64]; R],
+    at: usize,
+    right: &[f64],
+) {
+    let right = S::as_simd_f64s(right).0;
+    for r in 0..R {
+        let factor = simd.splat_f64s(left[r][at]);
+        for v in 0..V {
+            sums[r][v] = W::join_product(simd, factor, right[v], sums[r][v]);
+        }
+    }
 }
 
 /// Cut to one length, so that one bounds check serves all.

@@ -22,6 +22,11 @@ pub(crate) trait Real: Clone + PartialOrd {
     fn minus(&self, other: &Self) -> Self;
     fn times(&self, other: &Self) -> Self;
     fn over(&self, other: &Self) -> Self;
+
+    /// The same slices, if these numbers are doubles, which have kernels.
+    fn as_doubles<'a>(_: &'a mut [Self], _: [&'a [Self]; 2]) -> Option<(&'a mut [f64], [&'a [f64]; 2])> {
+        None
+    }
 }
 
 macro_rules! operators {
@@ -57,6 +62,9 @@ impl Real for f64 {
     }
     fn to_wide(&self) -> Wide {
         if self.is_nan() { Wide::INFINITY } else { Wide::from(*self) }
+    }
+    fn as_doubles<'a>(target: &'a mut [f64], read: [&'a [f64]; 2]) -> Option<(&'a mut [f64], [&'a [f64]; 2])> {
+        Some((target, read))
     }
 }
 

@@ -128,6 +128,7 @@ impl Wide {
     }
 
     /// The nearest double, which may be 0 or infinite.
+    #[inline]
     pub fn to_f64(self) -> f64 {
         if self.exponent == 0.0 { self.mantissa } else { libm::scalbn(self.mantissa, self.exponent as i32) }
     }

@@ -7,9 +7,10 @@ use super::Planner;
 use super::factors::Relation;
 use super::lower::{Lowered, Part, Registers, Tabulated};
 use super::program::{Action, KeyStep, Layout, Operand, RulePlan, Site, Source, Tables};
+use super::ranges::{self, RangeDraw};
 use super::roles::{Domain, Role};
 use super::schedule::{Input, TooWide, schedule};
-use crate::fgg::{Expr, NodeId, NonterminalId};
+use crate::fgg::{Expr, Label, NodeId, NonterminalId};
 
 /// What the schedule should expect of a rule's use.
 #[derive(Clone, Copy)]
@@ -43,7 +44,7 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
         Some((block, _)) => schedule(&mut inputs, block, &sizes, head.demand)?,
         None => None,
     };
-    let (mut steps, mut operands) = (Vec::new(), Vec::new());
+    let (mut steps, mut operands, mut last_draw) = (Vec::new(), Vec::new(), None);
     for (edge, part) in parts {
         let mut add_operand = |source, edge, draws| {
             let input: &mut Input = &mut inputs[operands.len()];
@@ -63,13 +64,21 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
                 action
             }
             Part::Table(table) => {
-                let (is_probe, is_constant, draws) =
-                    (table.is_probe(), is_constant(&table), table.recipe.label.draws());
-                let Tabulated { recipe, rows, lanes, key_outputs, pinned } = *table;
+                let (is_probe, is_constant) = (table.is_probe(), is_constant(&table));
+                let Tabulated { recipe, draws, rows, lanes, key_outputs, pinned } = *table;
                 let (axes, defined_at): (Vec<Domain>, _) =
                     (lanes.iter().map(axis).collect(), pinned.as_ref().map_or(edge, |pin| pin.1));
                 let (operand, sort_by) =
                     if is_probe { (usize::MAX, None) } else { add_operand(Source::ChosenFactor, defined_at, draws) };
+                if let (Label::Sample(from, None), [_], [], None) =
+                    (&recipe.label, &key_outputs[..], &lanes[..], &pinned)
+                {
+                    last_draw = Some(RangeDraw {
+                        step: steps.len() as u32,
+                        operand: operand as u32,
+                        distribution: from.clone(),
+                    });
+                }
                 let tables = match rows {
                     Ok(relation) => Tables::Planned(planner.factors.add(&relation, &axes, sort_by)),
                     Err(keys) => Tables::OnDemand { recipe: Box::new(recipe), keys, axes },
@@ -99,7 +108,7 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
         *is_tail = !planner.is_scalar && results.iter().copied().map(Expr::Node).eq(outputs.iter().cloned());
     }
     let Head { nonterminal, index, key_inputs, .. } = head;
-    Ok(RulePlan {
+    let rule = RulePlan {
         nonterminal,
         index,
         register_count: roles.len(),
@@ -109,7 +118,10 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
         operands,
         chosen_count,
         schedule,
-    })
+        range: None,
+    };
+    let range = last_draw.filter(|draw| !planner.is_scalar && ranges::suits(&rule, draw, &planner.recursions));
+    Ok(RulePlan { range, ..rule })
 }
 
 /// Whether it is a test that every combination of its lanes passes.

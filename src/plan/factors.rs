@@ -81,7 +81,7 @@ impl Recipe {
         let order: Vec<usize> = kept(Use::Lane).chain(kept(Use::Key)).collect();
         let mut relation = Relation { width: self.lanes.len() + order.len(), ..Relation::default() };
         let lanes: Vec<(NodeId, &[Value])> = self.lanes.iter().map(|(node, values)| (*node, &values[..])).collect();
-        let mut rows = Rows::default();
+        let mut rows = if lanes.is_empty() { Rows::default() } else { Rows::of_one_label() };
         for_each_assignment(&lanes, registers, |nodes| {
             let env = Env { nodes, globals };
             let size = self
@@ -96,8 +96,8 @@ impl Recipe {
                 env,
                 points.map_or(window.clone(), |_| 0..u64::MAX),
                 &mut |outputs, slot| {
-                    relation.values.extend(lanes.iter().map(|(node, _)| nodes[node.index()]));
-                    relation.values.extend(order.iter().map(|&at| outputs[at]));
+                    lanes.iter().for_each(|(node, _)| relation.values.push(nodes[node.index()]));
+                    order.iter().for_each(|&at| relation.values.push(outputs[at]));
                     relation.slots.push(slot);
                 },
             );
@@ -161,6 +161,12 @@ impl Factors {
                 row[column] = positions.of(value).unwrap_or(OFF_AXIS);
             }
         }
+        let first = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len() as u32 };
+        if sort_by.is_none() && relation.width == width && count > 0 && !coordinates.contains(&OFF_AXIS) {
+            self.slots.push(relation.slots.iter().copied());
+            self.coordinates.push_vector(coordinates);
+            return Table { len: 1, ..first };
+        }
         let (keys_of, at) =
             (|row: usize| &relation.row(row)[width..], |row: usize| &coordinates[row * width..][..width]);
         let mut rows: Vec<usize> = (0..count).collect();
@@ -172,7 +178,7 @@ impl Factors {
         if relation.width > width {
             rows.sort_by_key(|&row| keys_of(row));
         }
-        let mut table = Table { first: self.slots.len() as u32, len: 0, keys: self.keys.len() as u32 };
+        let mut table = first;
         for group in rows.chunk_by(|&a, &b| relation.width == width || keys_of(a) == keys_of(b)) {
             self.keys.extend_from_slice(keys_of(group[0]));
             let kept = group.iter().copied().filter(|&row| !at(row).contains(&OFF_AXIS));
@@ -183,8 +189,28 @@ impl Factors {
         table
     }
 
+    /// Stores a factor of one slot and no axis.
+    pub fn add_number(&mut self, slot: Slot) -> FactorId {
+        self.slots.push([slot]);
+        self.coordinates.push([]);
+        FactorId::new(self.len() - 1)
+    }
+
     pub fn len(&self) -> usize {
         self.slots.len()
+    }
+
+    pub fn row_count(&self) -> usize {
+        self.slots.items().len()
+    }
+
+    /// Copies the one table of `other`.
+    pub fn append(&mut self, other: &Factors) -> Table {
+        let table = Table { first: self.len() as u32, len: other.len() as u32, keys: self.keys.len() as u32 };
+        other.coordinates.iter().for_each(|own| self.coordinates.push(own.iter().copied()));
+        other.slots.iter().for_each(|own| self.slots.push(own.iter().copied()));
+        self.keys.extend_from_slice(&other.keys);
+        table
     }
 
     pub fn get(&self, id: FactorId) -> Factor<'_> {

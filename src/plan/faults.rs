@@ -6,12 +6,9 @@
 
 use std::collections::BTreeSet;
 
-use crate::fgg::{Edge, Fgg, Label, Nonterminal, NonterminalId, Rule};
+use crate::fgg::{Edge, Fgg, Label, Nonterminal, NonterminalId, Place, Rule};
 use crate::graph::Components;
 use crate::lists::Lists;
-
-/// An edge of the grammar: its nonterminal, rule and index.
-pub(crate) type Place = (NonterminalId, usize, usize);
 
 pub(crate) fn fault_grammar(fgg: &Fgg, suspects: &BTreeSet<Place>) -> Fgg {
     let calls =

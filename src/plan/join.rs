@@ -41,8 +41,10 @@ pub(super) fn join_parts(lowered: &mut Lowered) {
             };
             // The first table on a lane defines it.
             let readers: Option<Vec<_>> = tables_on[lane.index()][1..].iter().map(reader).collect();
+            // What is itself a part, like `yz` in `fst(yz)`, may have just one.
+            let fewest = if tables_on[lane.index()][0] == index { 2 } else { 1 };
             let fits = |readers: &Vec<(usize, &Tabulated)>| {
-                (2..=MOST_PARTS).contains(&readers.iter().map(|(_, reader)| reader.lanes.len() - 1).sum())
+                (fewest..=MOST_PARTS).contains(&readers.iter().map(|(_, reader)| reader.lanes.len() - 1).sum())
             };
             let (Some(readers), None, Ok(relation)) = (readers.filter(fits), &axes[lane.index()], &mut table.rows)
             else {

@@ -6,7 +6,9 @@ use smallvec::SmallVec;
 
 use super::factors::{Bench, Recipe, Relation, Use};
 use super::program::Action;
+use super::prune::{keep_one_of_each_kind, narrow};
 use super::roles::{Domain, Role};
+use super::sparse::are_sparse_tables;
 use super::{NonterminalPlan, Planner};
 use crate::fgg::{Edge, Expr, Label, NodeId, Rule};
 use crate::limits::Stop;
@@ -31,6 +33,8 @@ pub(super) enum Part {
 
 pub(super) struct Tabulated {
     pub recipe: Recipe,
+    /// Whether its slots record a draw.
+    pub draws: bool,
     /// The rows, if they depend on no key; else the registers that they depend on.
     pub rows: Result<Relation, Vec<NodeId>>,
     /// The lane of each column.
@@ -48,6 +52,8 @@ struct Lowering<'a, 'p> {
     at: usize,
     /// Whether the rule is run for many blocks, so that converting between axes would cost each time.
     is_hot: bool,
+    /// Whether the rule fails just after that edge, so that only its errors matter.
+    fails_next: bool,
 }
 
 pub(super) fn lower(
@@ -58,13 +64,14 @@ pub(super) fn lower(
 ) -> Result<Lowered, Stop> {
     let lowered = Lowered { axes: vec![None; roles.len()], roles, parts: Vec::new(), result: None };
     let is_hot = own.inputs.iter().chain(&own.outputs).any(|role| *role == Role::Key);
-    let mut lowering = Lowering { planner, uses: rule.use_counts(), lowered, at: 0, is_hot };
+    let mut lowering = Lowering { planner, uses: rule.use_counts(), lowered, at: 0, is_hot, fails_next: false };
     let (mut block, mut keys) = (Vec::new(), Vec::new());
     lowering.attach(&rule.inputs, &own.inputs, &mut block, &mut Vec::new())?;
     let pins = lowering.pins(rule);
     let mut waiting = Vec::new();
     for (at, edge) in rule.edges.iter().enumerate() {
         lowering.at = at;
+        lowering.fails_next = rule.edges.get(at + 1).is_some_and(|next| next.label == Label::Fail);
         let goes_on = match &edge.label {
             Label::Call(callee, args) => lowering.call(*callee, args, &edge.outputs)?,
             _ if pins.iter().any(|pin| pin.test == at) => lowering.select(edge, &mut waiting),
@@ -126,7 +133,11 @@ impl Lowering<'_, '_> {
             _ => false,
         };
         let mut pins = Vec::new();
-        for (definition, edge) in rule.edges.iter().enumerate().filter(|(_, edge)| edge.label.draws()) {
+        let is_table = |edge: &Edge| match edge.label {
+            Label::Match(Expr::Node(whole), _) => self.is_lane(whole),
+            _ => edge.label.draws(),
+        };
+        for (definition, edge) in rule.edges.iter().enumerate().filter(|(_, edge)| is_table(edge)) {
             let &[node] = &edge.outputs[..] else { continue };
             let mut following = rule.edges.iter().enumerate().skip(definition + 1).take(16);
             let Some((test, reader)) = following.find(|(_, edge)| edge.label.inputs().contains(&node)) else {
@@ -222,6 +233,40 @@ impl Lowering<'_, '_> {
         }
     }
 
+    /// The lanes that a label reads, with the values that they can still have.
+    fn lanes_of(&self, label: &Label) -> Vec<(NodeId, Domain)> {
+        let live = |node: NodeId| match &self.lowered.roles[node.index()] {
+            Role::Lane(domain) => Some((node, Arc::clone(domain))),
+            _ => None,
+        };
+        label.inputs().into_iter().filter_map(live).collect()
+    }
+
+    fn bench(&mut self) -> Bench<'_> {
+        let planner = &mut *self.planner;
+        planner.registers.resize(planner.registers.len().max(self.uses.len()), Value::ABSENT);
+        Bench { store: planner.store, registers: &mut planner.registers, globals: &[], watch: planner.watch }
+    }
+
+    /// Lists sparse tables now, as for a pinned draw, and looks the observed key up among their rows. False if they are not.
+    fn observe_in_all(&mut self, value: &Expr, tables: &Expr) -> Result<bool, Stop> {
+        let is_key =
+            |part: &Expr| matches!(part, Expr::Global(_)) || part.as_node().is_some_and(|node| !self.is_lane(node));
+        if self.has_lane(value) || !value.any(&is_key) || tables.any(&is_key) {
+            return Ok(false);
+        }
+        let label = Label::Sample(tables.clone(), None);
+        let recipe = Recipe { lanes: self.lanes_of(&label), label, outputs: vec![Use::Key] };
+        if !are_sparse_tables(tables, &recipe.lanes, self.bench()) {
+            return Ok(false);
+        }
+        let lanes: Vec<NodeId> = recipe.lanes.iter().map(|(node, _)| *node).collect();
+        let (rows, key_outputs) = (self.tabulate(&recipe, Vec::new(), &lanes)?, vec![self.add_register(Role::Key)]);
+        let pinned = Some((value.clone(), self.at));
+        self.push(Part::Table(Box::new(Tabulated { recipe, draws: false, rows, lanes, key_outputs, pinned })));
+        Ok(true)
+    }
+
     /// False if the edge has no rows, so that the rule ends here. A pinned table goes to `waiting`.
     fn terminal(&mut self, edge: &Edge, waiting: Option<&mut Vec<(usize, Box<Tabulated>)>>) -> Result<bool, Stop> {
         let mut label = edge.label.clone();
@@ -234,6 +279,11 @@ impl Lowering<'_, '_> {
             }
             return Ok(edge.label != Label::Fail);
         }
+        if let Label::Observe(value, tables) = &label
+            && self.observe_in_all(value, tables)?
+        {
+            return Ok(true);
+        }
         let mut keys = Vec::new();
         label.formulas_mut().for_each(|formula| self.hoist(formula, &mut keys));
         let use_of = |node: &NodeId| match self.lowered.roles[node.index()] {
@@ -245,17 +295,16 @@ impl Lowering<'_, '_> {
         let outputs: Vec<Use> = edge.outputs.iter().map(use_of).collect();
         let defined =
             |wanted| edge.outputs.iter().zip(&outputs).filter(move |(_, used)| **used == wanted).map(|(node, _)| *node);
-        let live = |node: NodeId| match &self.lowered.roles[node.index()] {
-            Role::Lane(domain) => Some((node, Arc::clone(domain))),
-            _ => None,
-        };
-        let read: Vec<(NodeId, Domain)> = label.inputs().into_iter().filter_map(live).collect();
+        let mut read = self.lanes_of(&label);
+        if self.fails_next {
+            keep_one_of_each_kind(&label, &mut read, self.planner.store);
+        }
         let lanes: Vec<NodeId> = read.iter().map(|(node, _)| *node).chain(defined(Use::Lane)).collect();
         let key_outputs = defined(Use::Key).collect();
         let recipe = Recipe { label, lanes: read, outputs };
         let rows = self.tabulate(&recipe, keys, &lanes)?;
         let has_rows = rows.as_ref().map_or(true, |relation| !relation.slots.is_empty());
-        let table = Box::new(Tabulated { recipe, rows, lanes, key_outputs, pinned: None });
+        let table = Box::new(Tabulated { draws: recipe.label.draws(), recipe, rows, lanes, key_outputs, pinned: None });
         match waiting {
             Some(waiting) => {
                 if let Err(keys) = &table.rows {
@@ -263,6 +312,7 @@ impl Lowering<'_, '_> {
                     let (lanes, key_outputs) = (table.lanes.clone(), table.key_outputs.clone());
                     let probe = Tabulated {
                         recipe,
+                        draws: table.draws,
                         rows,
                         lanes,
                         key_outputs,
@@ -288,11 +338,7 @@ impl Lowering<'_, '_> {
         if !keys.is_empty() {
             return Ok(Err(keys));
         }
-        let planner = &mut *self.planner;
-        planner.registers.resize(planner.registers.len().max(self.uses.len()), Value::ABSENT);
-        let bench =
-            Bench { store: planner.store, registers: &mut planner.registers, globals: &[], watch: planner.watch };
-        let relation = recipe.tabulate(bench, 0..0)?;
+        let relation = recipe.tabulate(self.bench(), 0..0)?;
         if relation.met.unfinished.is_some() {
             return Ok(Err(keys));
         }
@@ -300,7 +346,7 @@ impl Lowering<'_, '_> {
             self.push(Part::Step(Action::Suspect));
         }
         for (column, lane) in lanes.iter().enumerate() {
-            super::prune::narrow(&mut self.lowered.roles[lane.index()], relation.column(column));
+            narrow(&mut self.lowered.roles[lane.index()], relation.column(column));
         }
         Ok(Ok(relation))
     }

@@ -15,18 +15,21 @@ mod positions;
 mod presume;
 mod program;
 mod prune;
+mod ranges;
 mod reach;
 mod roles;
 mod rows;
 mod schedule;
+mod shared;
+mod sparse;
 mod split;
 mod states;
 
 use std::sync::Arc;
 
 use assemble::{Demand, Head};
-pub(crate) use factors::{Bench, Factor, FactorId, Factors, Recipe, Table};
-pub(crate) use faults::{Place, fault_grammar};
+pub(crate) use factors::{Bench, Factor, FactorId, Factors, Recipe, Relation, Table};
+pub(crate) use faults::fault_grammar;
 use listing::Listing;
 pub(crate) use mass::Masses;
 pub(crate) use program::{Action, KeyStep, Layout, NonterminalPlan, Operand, RuleId, RulePlan, Site, Source, Tables};
@@ -35,8 +38,10 @@ use roles::Roles;
 pub(crate) use roles::{Domain, Role};
 pub(crate) use rows::{Met, Rows};
 pub(crate) use schedule::{Schedule, Step, Summing, Widest};
+pub(crate) use shared::{SharedTable, SharedTables};
 
-use crate::fgg::{Fgg, NonterminalId, Var, Wiring};
+use crate::fgg::{Expr, Fgg, NonterminalId, Var, Wiring};
+use crate::graph::Components;
 use crate::limits::Watch;
 use crate::report::{Diagnostic, Error, Result, in_units};
 use crate::simplify::growth;
@@ -61,6 +66,8 @@ pub(crate) struct Plan {
     pub nonterminals: Vec<NonterminalPlan>,
     pub rules: Vec<RulePlan>,
     pub factors: Factors,
+    /// Only if each run brings data of its own, so that there may be many.
+    pub shared: Option<SharedTables>,
     /// How far a search may go before it is taken to have no end; `None` if it must have one.
     pub reach: Option<Reach>,
     /// Only for [`Style::Scalar`].
@@ -74,6 +81,7 @@ struct Planner<'a> {
     nonterminals: &'a [NonterminalPlan],
     factors: Factors,
     registers: Vec<Value>,
+    recursions: Components,
     is_scalar: bool,
 }
 
@@ -113,7 +121,8 @@ impl Plan {
             };
             let reach = (growth.can_grow || listing.overflowed).then(|| Reach::new(&fgg, &wiring, &listing, &store));
             let masses = (style == Style::Scalar).then(|| Masses::new(&fgg, &wiring, &listing, &mut store, watch));
-            return Ok(Plan { fgg, store: Arc::new(store), nonterminals, rules, factors, reach, masses });
+            let shared = fgg.any_formula(|part| matches!(part, Expr::Global(_))).then(SharedTables::default);
+            return Ok(Plan { fgg, store: Arc::new(store), nonterminals, rules, factors, shared, reach, masses });
         }
     }
 
@@ -170,6 +179,7 @@ fn plan_rules(
         nonterminals: &nonterminals,
         factors: Factors::default(),
         registers: Vec::new(),
+        recursions: Components::all(&fgg.call_graph()),
         is_scalar,
     };
     let mut rules = Vec::new();

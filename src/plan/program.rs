@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::factors::{FactorId, Recipe, Table};
+use super::ranges::RangeDraw;
 use super::roles::{Domain, Role};
 use super::schedule::Schedule;
 use crate::fgg::{Expr, Label, NodeId, NonterminalId};
@@ -45,6 +46,15 @@ pub(crate) struct RulePlan {
     pub chosen_count: usize,
     /// `None` if no operand has an axis, so that a term is a product of numbers.
     pub schedule: Option<Schedule>,
+    pub range: Option<RangeDraw>,
+}
+
+impl RulePlan {
+    /// Whether its terms differ only in numbers, which can then be added up before any tensor is touched.
+    #[inline]
+    pub fn chooses_numbers(&self) -> bool {
+        self.operands[..self.chosen_count].iter().all(|operand| operand.lanes.is_empty())
+    }
 }
 
 pub(crate) struct KeyStep {

@@ -1,10 +1,13 @@
 //! Removes from a rule's lanes the values that zeros and evidence rule out.
 
+use foldhash::HashSet;
+
 use super::lower::{Lowered, Part};
 use super::positions::Positions;
-use super::roles::Role;
+use super::roles::{Domain, Role};
+use crate::fgg::{Expr, Label, NodeId};
 use crate::lists::Lists;
-use crate::value::Value;
+use crate::value::{Op, Pattern, Store, Tag, Value};
 
 /// Keeps only the lane's values that are among `present`, and tells whether any went.
 pub(super) fn narrow(lane: &mut Role, present: impl Iterator<Item = Value>) -> bool {
@@ -16,6 +19,23 @@ pub(super) fn narrow(lane: &mut Role, present: impl Iterator<Item = Value>) -> b
         *live = live.iter().zip(seen).filter(|(_, seen)| *seen).map(|(&value, _)| value).collect();
     }
     shrinks
+}
+
+/// For a match on a tuple whose errors alone matter, keeps one of the values that the patterns cannot tell apart.
+pub(super) fn keep_one_of_each_kind(label: &Label, lanes: &mut [(NodeId, Domain)], store: &Store) {
+    let Label::Match(Expr::Apply(Op::Tuple, parts), arm) = label else { return };
+    let rows =
+        || arm.patterns.iter().filter(|row| matches!(row, Pattern::Node(Tag::Tuple, own) if own.len() == parts.len()));
+    for (lane, domain) in lanes {
+        let reads_it = |part: &&Expr| part.any(&|own| own.as_node() == Some(*lane));
+        let column = parts.iter().position(|part| part.as_node() == Some(*lane));
+        let (Some(column), 1) = (column, parts.iter().filter(reads_it).count()) else { continue };
+        let kind = |value: Value| -> Vec<Option<bool>> {
+            rows().map(|row| row.children()[column].matches(store, value, &mut Default::default()).ok()).collect()
+        };
+        let mut seen = HashSet::default();
+        *domain = domain.iter().copied().filter(|&value| seen.insert(kind(value))).collect();
+    }
 }
 
 /// Makes the tables and the lanes agree: each value of a lane is in some row of every table on it.
@@ -33,7 +53,7 @@ pub(super) fn prune(lowered: &mut Lowered) {
         // The search branches on a table's keys, and must take each branch to meet its errors.
         let (Ok(relation), []) = (&mut table.rows, &table.key_outputs[..]) else { continue };
         let before = relation.slots.len();
-        let live = |lane: &crate::fgg::NodeId| match &roles[lane.index()] {
+        let live = |lane: &NodeId| match &roles[lane.index()] {
             Role::Lane(live) => Positions::new(live, before),
             _ => Positions::new(&[], 0),
         };

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::listing::{Listing, MOST_COMBINATIONS};
-use super::states::{moves, written_states};
+use super::states::{moves, split_points, written_states};
 use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, NonterminalId, Var, Wiring};
-use crate::graph::Components;
 use crate::simplify::carried_inputs;
 use crate::value::{Op, Store, Value};
 
@@ -30,6 +29,8 @@ pub(super) struct Roles {
     pub of: Vec<Role>,
     /// Whether a `Var` depends on a draw.
     pub is_random: Vec<bool>,
+    /// Whether a nonterminal can draw.
+    pub draws: Vec<bool>,
 }
 
 impl Role {
@@ -47,20 +48,20 @@ impl Role {
 
 /// A node is a lane if it depends on a draw and its values are listed, unless a key needs it or `keys` has it.
 pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &Store, mut keys: Vec<bool>) -> Roles {
-    let draws = drawing(fgg);
+    let draws = fgg.drawing();
     let is_random = reached_by_draws(fgg, wiring, &draws, &[], |_| true);
     let size = |var: Var| listing.of(var).map_or(0, <[Value]>::len);
     keys.iter_mut().enumerate().for_each(|(var, key)| *key |= listing.of(Var::new(var)).is_none());
-    // What an arm of a draw binds may have one value, while the parameter that several arms pass it to has many.
+    // What an arm binds may have one value, while the parameter that several arms pass it to has many.
     let mut is_bound = vec![false; wiring.var_count()];
     for link in wiring.links() {
-        if let Link::Edge(edge @ Edge { label: Label::Sample(_, Some(_)), .. }, vars) = link {
+        if let Link::Edge(edge @ Edge { label: Label::Sample(_, Some(_)) | Label::Match(..), .. }, vars) = link {
             edge.outputs.iter().for_each(|node| is_bound[node.var(vars).index()] = true);
         }
     }
     let moves = moves(wiring, listing);
     let states = written_states(fgg, wiring, listing, &draws, &moves);
-    moves.iter().for_each(|var| keys[var.index()] = true);
+    moves.iter().chain(&split_points(fgg, wiring)).for_each(|var| keys[var.index()] = true);
     let lanes = loop {
         demand_keys(wiring, listing, store, &mut keys);
         let lanes = reached_by_draws(fgg, wiring, &draws, &states, |var| {
@@ -107,23 +108,11 @@ pub(super) fn roles(fgg: &Fgg, wiring: &Wiring<'_>, listing: &Listing, store: &S
         }
         _ => Role::Key,
     };
-    Roles { of: (0..wiring.var_count()).map(role).collect(), is_random }
+    Roles { of: (0..wiring.var_count()).map(role).collect(), is_random, draws }
 }
 
 fn results(fgg: &Fgg, wiring: &Wiring<'_>, id: NonterminalId) -> impl Iterator<Item = Var> + use<> {
     (wiring.result(id, 0).0..wiring.result(id, fgg[id].outputs).0).map(Var)
-}
-
-/// Whether each nonterminal can draw, by itself or through others.
-fn drawing(fgg: &Fgg) -> Vec<bool> {
-    let components = Components::all(&fgg.call_graph());
-    let mut draws = vec![false; components.is_cyclic.len()];
-    for (index, members) in components.members.iter().enumerate() {
-        let mut edges = members.iter().flat_map(|&id| &fgg[NonterminalId(id)].rules).flat_map(|rule| &rule.edges);
-        draws[index] = edges
-            .any(|edge| edge.label.draws() || edge.callee().is_some_and(|c| draws[components.of[c.index()] as usize]));
-    }
-    components.of.iter().map(|&component| draws[component as usize]).collect()
 }
 
 /// The `Var`s that a draw, or what is `chosen`, reaches through `passable` ones alone. An argument reaches the results, as it may choose the rule.

@@ -24,9 +24,18 @@ pub(crate) struct Rows {
     pub met: Met,
     /// If weights are of no interest: the points of tables that have been matched, which need not be again.
     pub matched: Option<HashSet<Value>>,
+    /// If all visits are to one label: the points of the first table, and how each matched. Others often have the same.
+    first: Option<Vec<(Value, Matched)>>,
 }
 
+/// What a point binds, if it takes the arm.
+type Matched = Result<Option<Row>, ()>;
+
 impl Rows {
+    pub fn of_one_label() -> Rows {
+        Rows { first: Some(Vec::new()), ..Rows::default() }
+    }
+
     /// Of a distribution's points, only those numbered within `window` are drawn.
     pub fn visit(
         &mut self,
@@ -60,17 +69,26 @@ impl Rows {
                 }
                 self.slots.clear();
                 store.support(distribution, window.start..window.end.min(size.unwrap_or(u64::MAX)), &mut self.slots);
-                if let Some(matched) =
-                    self.matched.as_mut().filter(|_| arm.is_some() && store.family(distribution).is_none())
-                {
+                let is_table = store.family(distribution).is_none();
+                if let Some(matched) = self.matched.as_mut().filter(|_| arm.is_some() && is_table) {
                     self.slots.retain(|slot| matched.insert(slot.point));
                 }
-                for &slot in &self.slots {
-                    match arm.as_ref().map(|arm| arm.takes(store, slot.point, &mut self.outputs)) {
-                        None => report(Ok(Some(&[slot.point])), slot),
-                        Some(taken) => {
-                            report(taken.map(|taken| taken.then_some(&self.outputs[..])).map_err(drop), slot)
-                        }
+                for (at, &slot) in self.slots.iter().enumerate() {
+                    let Some(arm) = arm else {
+                        report(Ok(Some(&[slot.point])), slot);
+                        continue;
+                    };
+                    let first = self.first.as_mut().filter(|_| is_table);
+                    if let Some((_, matched)) =
+                        first.as_ref().and_then(|all| all.get(at)).filter(|own| own.0 == slot.point)
+                    {
+                        report(matched.as_ref().map(Option::as_deref).map_err(drop), slot);
+                        continue;
+                    }
+                    let taken = arm.takes(store, slot.point, &mut self.outputs).map_err(drop);
+                    report(taken.map(|taken| taken.then_some(&self.outputs[..])), slot);
+                    if let Some(first) = first.filter(|first| first.len() == at) {
+                        first.push((slot.point, taken.map(|taken| taken.then(|| Row::from_slice(&self.outputs)))));
                     }
                 }
                 if size.is_none_or(|size| size > window.end) {

@@ -35,8 +35,8 @@ pub(super) fn split(fgg: &Fgg, wiring: &Wiring<'_>, roles: &Roles) -> Option<Fgg
 /// Whether an edge can give a key several values for one assignment of the keys before it.
 pub(super) fn enumerates(edge: &Edge, vars: &[Var], roles: &Roles) -> bool {
     let role = |node: &NodeId| &roles.of[node.var(vars).index()];
-    let is_function_of_keys =
-        edge.label.is_deterministic() && !edge.label.inputs().iter().any(|n| matches!(role(n), Role::Lane(_)));
+    let is_function = edge.callee().map_or(edge.label.is_deterministic(), |callee| !roles.draws[callee.index()]);
+    let is_function_of_keys = is_function && !edge.label.inputs().iter().any(|n| matches!(role(n), Role::Lane(_)));
     !is_function_of_keys
         && edge.outputs.iter().any(|node| *role(node) == Role::Key && roles.is_random[node.var(vars).index()])
 }

@@ -1,7 +1,8 @@
-//! Two kinds of node whose best role is not the one that the flow of draws would give them.
+//! Three kinds of node whose best role is not the one that the flow of draws would give them.
 
 use super::listing::Listing;
-use crate::fgg::{Edge, Expr, Fgg, Label, Link, Var, Wiring};
+use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Var, Wiring};
+use crate::value::Op;
 
 const MOST_MOVES: usize = 16;
 const MOST_WRITTEN_STATES: usize = 32;
@@ -21,6 +22,29 @@ pub(super) fn moves(wiring: &Wiring<'_>, listing: &Listing) -> Vec<Var> {
     }
     drawn.retain(|&var| decided[var.index()] > 1 && listing.of(var).is_some_and(|values| values.len() <= MOST_MOVES));
     drawn
+}
+
+/// The drawn numbers that are compared by size and passed to two calls, like `k` in `(condition(i < k); f(i, k); f(k, j))`.
+/// As lanes they would put all spans in one block, which depends on itself.
+pub(super) fn split_points(fgg: &Fgg, wiring: &Wiring<'_>) -> Vec<Var> {
+    let mut points = Vec::new();
+    for (id, index, rule) in fgg.numbered_rules() {
+        let own_calls: Vec<&Edge> = rule.edges.iter().filter(|edge| edge.callee() == Some(id)).collect();
+        let compares = |edge: &Edge, node: NodeId| {
+            matches!(
+                &edge.label,
+                Label::Test(Expr::Apply(Op::Less | Op::LessOrEqual | Op::Greater | Op::GreaterOrEqual, _), _)
+            ) && edge.label.inputs().contains(&node)
+        };
+        let drawn =
+            rule.edges.iter().filter(|edge| own_calls.len() > 1 && edge.label.draws()).flat_map(|edge| &edge.outputs);
+        let splits = |&&node: &&NodeId| {
+            own_calls.iter().filter(|call| call.label.inputs().contains(&node)).count() > 1
+                && rule.edges.iter().any(|edge| compares(edge, node))
+        };
+        points.extend(drawn.filter(splits).map(|node| node.var(wiring.vars(id, index))));
+    }
+    points
 }
 
 /// The parameters that are passed a move or one of several constants, as in `Gap => align(Gap, i + 1, j)`. Those stand

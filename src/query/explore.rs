@@ -1,6 +1,6 @@
 //! Searches a model to its end, or as far as is provably enough.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::prepared::{Planned, Plans, Prepared};
 use crate::cycle::Halt;
@@ -19,7 +19,7 @@ use crate::weight::{Best, Semiring};
 
 /// A heaviest-first search starts with this many calls and blocks, so that a small finite model is solved in full.
 const FIRST_ROUND: f64 = 2000.0;
-const TERMS_PER_BLOCK: f64 = 16.0;
+pub(super) const TERMS_PER_BLOCK: f64 = 16.0;
 
 /// Reads a run's own data into a store.
 pub(crate) type OwnData<'a> = dyn Fn(&mut Store) -> Result<Vec<(GlobalId, Value)>> + 'a;
@@ -30,6 +30,8 @@ pub(crate) struct Run<'a> {
     pub own_data: &'a OwnData<'a>,
     pub tolerance: f64,
     pub watch: &'a Watch<'a>,
+    /// Whether the search for errors alone has come to its end, once it has been tried.
+    pub is_cleared: OnceLock<bool>,
 }
 
 pub(super) struct Explored {
@@ -46,7 +48,7 @@ pub(super) struct Coverage {
     pub is_enough: bool,
 }
 
-type Measure<'a> = dyn FnMut(&Explored) -> Result<Coverage, Halt> + 'a;
+pub(super) type Measure<'a> = dyn FnMut(&Explored) -> Result<Coverage, Halt> + 'a;
 
 impl Explored {
     /// The error for an evaluation that was given up.
@@ -116,24 +118,48 @@ impl Run<'_> {
     }
 
     pub(super) fn explore_until(&self, measure: &mut Measure<'_>) -> Result<Explored> {
-        self.explore_plans(&self.prepared.main, &mut |explored| self.report_errors(explored), measure)
+        match self.explore_parted(measure)? {
+            Some(explored) => Ok(explored),
+            None => self.explore_plans(&self.prepared.main, &mut |explored| self.report_errors(explored), measure),
+        }
     }
 
-    /// First with lanes, in the hope of an end. Failing that, by keys alone, heaviest first, in rounds that double.
+    /// Refuses one whose tables would pass the memory limit.
+    pub(super) fn plan_that_fits(&self, plans: &Plans, style: Style) -> Result<Arc<Planned>> {
+        let planned = plans.planned(style, self.watch)?;
+        planned.plan().check_width(size_of::<f64>(), self.watch)?;
+        Ok(planned)
+    }
+
+    /// With lanes; `None` if there seems to be no end.
+    pub(super) fn explore_whole(&self, plans: &Plans) -> Result<Option<Explored>> {
+        let planned = self.plan_that_fits(plans, Style::Vectorised)?;
+        let mut search = self.search(planned.plan())?;
+        let progress = search.run(search.allowance()).map_err(|stop| search.stopped(stop))?;
+        let chart = (progress == Progress::Complete).then(|| search.into_chart());
+        Ok(chart.map(|chart| Explored { chart, planned, missing: None }))
+    }
+
+    /// First with lanes, in the hope of an end. Failing that, heaviest first.
     pub(super) fn explore_plans(
         &self,
         plans: &Plans,
         inspect: &mut dyn FnMut(&Explored) -> Result<()>,
         measure: &mut Measure<'_>,
     ) -> Result<Explored> {
-        let planned = plans.planned(Style::Vectorised, self.watch)?;
-        planned.plan().check_width(size_of::<f64>(), self.watch)?;
-        let mut search = self.search(planned.plan())?;
-        if search.run(search.allowance()).map_err(|stop| search.stopped(stop))? == Progress::Complete {
-            let explored = Explored { chart: search.into_chart(), planned, missing: None };
-            return inspect(&explored).map(|()| explored);
+        match self.explore_whole(plans)? {
+            Some(explored) => inspect(&explored).map(|()| explored),
+            None => self.explore_heaviest_first(plans, inspect, measure),
         }
-        drop(search);
+    }
+
+    /// By keys alone, in rounds that double.
+    pub(super) fn explore_heaviest_first(
+        &self,
+        plans: &Plans,
+        inspect: &mut dyn FnMut(&Explored) -> Result<()>,
+        measure: &mut Measure<'_>,
+    ) -> Result<Explored> {
         let planned = plans.planned(Style::Scalar, self.watch)?;
         let (mut search, mut blocks, mut so_far) = (self.search(planned.plan())?, FIRST_ROUND, None);
         let with_progress =

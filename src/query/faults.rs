@@ -51,6 +51,18 @@ impl Run<'_> {
         )
         .map(drop)
     }
+
+    /// True only if no execution of non-zero weight reaches an error.
+    pub(super) fn reaches_no_error(&self, Explored { planned, chart, .. }: &Explored) -> Result<bool> {
+        if chart.found.suspects.is_empty() {
+            return Ok(true);
+        }
+        let Some(faulty) = self.explore_whole(&planned.faults(&chart.found.suspects))? else {
+            return Ok(false);
+        };
+        let witness = reachable(&faulty.planned.compiled, &faulty.chart, self.watch, &mut Witness);
+        Ok(witness.map_err(|halt| faulty.failure(halt))?.is_none())
+    }
 }
 
 /// The draws of the heaviest execution, if there is one.

@@ -5,6 +5,7 @@ mod counts;
 mod execution;
 mod explore;
 mod faults;
+mod parted;
 mod prepared;
 mod sample;
 mod survey;

@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::tracking::Numbers;
-use crate::fgg::{Expr, Fgg, GlobalId, Link, NodeId, NonterminalId, Piece, Wiring};
+use crate::fgg::{Expr, Fgg, GlobalId, Link, NodeId, NonterminalId, Piece, Place, Wiring};
 use crate::limits::Watch;
-use crate::plan::{Place, Plan, Style, fault_grammar};
+use crate::plan::{Plan, Style, fault_grammar};
 use crate::program::Program;
 use crate::report::Result;
-use crate::simplify::{drop_unreachable, erase, simplify, specialise};
+use crate::simplify::{
+    DrawOrder, drop_unreachable, erase, erase_fully, part_from_errors, refine, simplify, specialise,
+};
 use crate::solve::Compiled;
 use crate::value::{Op, Store, Value};
 
@@ -25,6 +27,14 @@ pub(crate) struct Purpose {
     pub skips_zeros: bool,
     /// The function whose calls are counted.
     pub counted: Option<NonterminalId>,
+    pub draw_order: DrawOrder,
+}
+
+impl Purpose {
+    /// For a question that only adds executions up, and rebuilds none.
+    pub fn summing() -> Purpose {
+        Purpose { draw_order: DrawOrder::Free, ..Purpose::default() }
+    }
 }
 
 pub(crate) struct Prepared {
@@ -34,14 +44,25 @@ pub(crate) struct Prepared {
     pub globals: Vec<Value>,
     pub numbers: Numbers,
     pub main: Plans,
+    /// What stands in for `main`, as long as the search for errors has an end.
+    pub parted: Option<PartedPlans>,
     /// Whether a run's own data can be a table that is drawn from, so that only a plan for that data can have lanes.
     pub draws_from_open: bool,
+}
+
+pub(crate) struct PartedPlans {
+    pub for_weights: Plans,
+    pub for_errors: Plans,
+    /// Where a search of this meets no error, nor does one of `for_errors`.
+    pub loose: Option<Plans>,
+    /// If so, an error in `for_errors` need not be one of the program.
+    pub is_woven: bool,
 }
 
 /// A grammar and its plans, each made when it is first needed.
 pub(crate) struct Plans {
     pub fgg: Fgg,
-    /// The simplified grammar, where `fgg` is not that. What a search leaves out is bounded far better on it.
+    /// The simplified grammar, where `fgg` is the paper's or a refined one. What a search leaves out is bounded far better on it.
     simplified: Option<Fgg>,
     store: Arc<Store>,
     planned: [Mutex<Option<Arc<Planned>>>; 2],
@@ -70,22 +91,45 @@ impl Prepared {
             };
             if purpose.tracked.contains(&id) { numbers.visit(id, value, store, &mut track) } else { value }
         })?;
-        let mut finish = |mut fgg: Fgg, simplifies: bool| {
+        let finish = |mut fgg: Fgg, simplifies: bool, store: &mut Store| {
             purpose.counted.iter().for_each(|&id| fgg[id].signature = Some(vec![Piece::Port; fgg[id].inputs + 1]));
             drop_unreachable(&mut fgg);
             specialise(&mut fgg, &globals);
             if simplifies {
-                simplify(&mut fgg, &mut store);
+                simplify(&mut fgg, store);
+                return erase_fully(&fgg, store, purpose.keeps_result);
             }
-            if simplifies || !purpose.keeps_result { erase(&fgg, &store, purpose.keeps_result) } else { fgg }
+            if purpose.keeps_result { fgg } else { erase(&fgg, store, false) }
         };
-        let simplified = finish(program.plain.clone(), true);
+        let simplified = finish(program.plain.clone(), true, &mut store);
         let draws_from_open = !purpose.open.is_empty() && draws_from_a_global(&simplified);
-        let (fgg, simplified) =
-            if simplifies { (simplified, None) } else { (finish(program.paper_grammar(), false), Some(simplified)) };
+        let other = if simplifies {
+            refine(&simplified, &mut store)
+        } else {
+            Some(finish(program.paper_grammar(), false, &mut store))
+        };
+        let best = other.as_ref().unwrap_or(&simplified);
+        let parted = simplifies.then(|| part_from_errors(&simplified, best, purpose.draw_order, &mut store));
+        let mut with_refined = |fgg: Fgg| (refine(&fgg, &mut store), fgg);
+        let parted = parted.flatten().map(|own| {
+            ([own.for_weights, own.for_errors].map(&mut with_refined), own.loose.map(with_refined), own.is_woven)
+        });
         let store = Arc::new(store);
-        let main = Plans { fgg, simplified, store: Arc::clone(&store), planned: Default::default() };
-        Ok(Prepared { program: Arc::clone(program), store, globals, numbers, main, draws_from_open })
+        let plans = |(other, simplified): (Option<Fgg>, Fgg)| {
+            let (fgg, simplified) = match other {
+                Some(other) => (other, Some(simplified)),
+                None => (simplified, None),
+            };
+            Plans { fgg, simplified, store: Arc::clone(&store), planned: Default::default() }
+        };
+        let main = plans((other, simplified));
+        let parted = parted.map(|([weights, errors], loose, is_woven)| PartedPlans {
+            for_weights: plans(weights),
+            for_errors: plans(errors),
+            loose: loose.map(plans),
+            is_woven,
+        });
+        Ok(Prepared { program: Arc::clone(program), store, globals, numbers, main, parted, draws_from_open })
     }
 
     pub fn has_the_numbers_of(&self, other: &Prepared) -> bool {

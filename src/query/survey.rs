@@ -30,7 +30,8 @@ pub(crate) struct Survey {
 
 /// It takes the turns that [`Run::explore`] takes.
 pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
-    let planned = run.prepared.main.planned(Style::Vectorised, run.watch)?;
+    let plans = run.prepared.parted.as_ref().map_or(&run.prepared.main, |parted| &parted.for_weights);
+    let planned = plans.planned(Style::Vectorised, run.watch)?;
     let (plan, mut search) = (planned.plan(), run.search(planned.plan())?);
     let reach = plan.reach.as_ref().map(|reach| reach.allowance(&search.found.store, &search.found.globals));
     let mut go = |share: f64| {
@@ -53,7 +54,7 @@ pub(crate) fn survey(run: &Run<'_>) -> Result<Survey> {
         return Ok(Survey { chart: search.into_chart(), planned, extent });
     }
     drop(search);
-    let planned = run.prepared.main.planned(Style::Scalar, run.watch)?;
+    let planned = plans.planned(Style::Scalar, run.watch)?;
     let mut search = run.search(planned.plan())?;
     let progress = search.run(Some(SAMPLE)).map_err(|stop| search.stopped(stop))?;
     let extent = if progress == Progress::Complete { Extent::Complete } else { Extent::Endless };

@@ -77,7 +77,8 @@ impl Explored {
 
 /// The one result of a linear recursion, if it can be found without a chart.
 fn streamed(run: &Run<'_>) -> Result<Option<Totals>> {
-    let planned = run.prepared.main.planned(Style::Vectorised, run.watch)?;
+    let plans = run.cleared()?.map_or(&run.prepared.main, |parted| &parted.for_weights);
+    let planned = plans.planned(Style::Vectorised, run.watch)?;
     let (Some(stream), plan) = (planned.compiled.stream(), planned.plan()) else { return Ok(None) };
     let (mut search, start) = (run.search(plan)?, &plan.fgg[plan.fgg.start]);
     let stopped = |stop: Stop| stop.error(|message| plan.fgg.source.diagnostic(start.span, message));

@@ -1,8 +1,8 @@
 //! Says where the executions of a model with a total of zero died.
 
 use super::explore::{Explored, Run};
-use crate::fgg::{Edge, Fgg, Label};
-use crate::plan::{Allowance, Place};
+use crate::fgg::{Edge, Fgg, Label, Place};
+use crate::plan::Allowance;
 use crate::report::{Diagnostic, nearest};
 use crate::value::{Store, Tag, Value, View};
 

@@ -2,8 +2,8 @@
 
 use super::built::Form;
 use super::each_rule;
-use crate::fgg::{Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
-use crate::value::{Op, Store};
+use crate::fgg::{Arm, Edge, Env, Expr, Fgg, Label, NodeId, Row, Rule};
+use crate::value::{Op, Pattern, Store, Value};
 
 pub(super) fn contract(fgg: &mut Fgg, store: &mut Store) -> bool {
     each_rule(fgg, |rule| {
@@ -15,7 +15,8 @@ pub(super) fn contract(fgg: &mut Fgg, store: &mut Store) -> bool {
         }
         rule.outputs.iter_mut().for_each(|node| *node = pass.merged(*node));
         rule.edges = pass.kept;
-        drop_unread(rule) | pass.changed
+        let changed = pass.changed;
+        drop_unread(rule, store) | changed
     })
 }
 
@@ -47,8 +48,8 @@ impl Contraction<'_> {
                 return;
             }
             Label::Compute(formula) => {
-                let is_built = matches!(formula, Expr::Apply(Op::Tuple | Op::List | Op::Constructor, parts) if parts.iter().all(Expr::is_atom));
-                if formula.is_atom() || is_built {
+                let is_built = matches!(formula, Expr::Apply(Op::Tuple | Op::List | Op::Cons | Op::Constructor, parts) if parts.iter().all(Expr::is_atom));
+                if formula.is_atom() || is_built || Form::of(formula, self.store).is_some() {
                     self.known[edge.outputs[0].index()] = Some(formula.clone());
                 }
             }
@@ -69,6 +70,14 @@ impl Contraction<'_> {
         Form::of(self.known[formula.as_node()?.index()].as_ref()?, self.store)
     }
 
+    /// The first item and the rest of a list that has been made of those.
+    fn cell(&self, formula: &Expr) -> Option<&[Expr]> {
+        match self.known[formula.as_node()?.index()].as_ref()? {
+            Expr::Apply(Op::Cons, parts) => Some(parts),
+            _ => None,
+        }
+    }
+
     fn fold(&mut self, part: &mut Expr) {
         let simpler = match &*part {
             Expr::Node(node) => self.known[node.index()].clone().filter(Expr::is_atom),
@@ -79,7 +88,15 @@ impl Contraction<'_> {
                 (Op::Fst, Some([first, _])) => Some(first.clone()),
                 (Op::Snd, Some([_, second])) => Some(second.clone()),
                 (Op::Field(index), Some(parts)) => parts.get(usize::from(*index)).cloned(),
-                (Op::Car | Op::Cdr | Op::Length | Op::Equal | Op::NotEqual, _) => {
+                (Op::Car | Op::Cdr, _) if self.cell(&args[0]).is_some() => {
+                    self.cell(&args[0]).map(|parts| parts[usize::from(*op == Op::Cdr)].clone())
+                }
+                (Op::Equal | Op::NotEqual, _)
+                    if self.cell(&args[0]).is_some() && args[1] == Expr::Constant(Value::NIL) =>
+                {
+                    Some(Expr::Constant(Value::bool(*op == Op::NotEqual)))
+                }
+                (Op::Car | Op::Cdr | Op::Index | Op::Length | Op::Equal | Op::NotEqual, _) => {
                     self.built(&args[0]).and_then(|(form, parts)| form.apply(*op, &parts, &args[1..], self.store))
                 }
                 _ => None,
@@ -108,6 +125,9 @@ impl Contraction<'_> {
 
     fn take_apart(&self, edge: &Edge) -> Option<Vec<Edge>> {
         let Label::Match(formula, arm) = &edge.label else { return None };
+        if let Some(parts) = self.cell(formula) {
+            return open_cell(edge, arm, parts);
+        }
         match self.built(formula) {
             Some((form, parts)) => form.take_apart(edge, arm, &parts),
             None => super::matches::take_apart(edge, arm, self.tuple_parts(formula)?),
@@ -115,12 +135,32 @@ impl Contraction<'_> {
     }
 }
 
-/// Drops the inert edges whose node nothing reads.
-pub(super) fn drop_unread(rule: &mut Rule) -> bool {
+/// What a match of a list that is not empty comes to, if it asks nothing of the parts.
+fn open_cell(edge: &Edge, arm: &Arm, parts: &[Expr]) -> Option<Vec<Edge>> {
+    let taken = arm.patterns.iter().position(|pattern| *pattern != Pattern::Literal(Value::NIL))?;
+    let patterns = match &arm.patterns[taken] {
+        Pattern::Cons(patterns) => &patterns[..],
+        Pattern::Any => &[],
+        _ => return None,
+    };
+    patterns.iter().all(Pattern::matches_all).then_some(())?;
+    if taken != arm.index {
+        return Some(vec![Edge { label: Label::Fail, ..edge.clone() }]);
+    }
+    let bound = patterns.iter().zip(parts).filter(|(pattern, _)| **pattern == Pattern::Bind);
+    Some(
+        edge.outputs.iter().zip(bound).map(|(&node, (_, part))| Edge::compute(node, part.clone(), edge.span)).collect(),
+    )
+}
+
+/// Drops the edges that cannot fail and whose node nothing reads.
+fn drop_unread(rule: &mut Rule, store: &Store) -> bool {
+    let is_record = |edge: &Edge| matches!(&edge.label, Label::Compute(map @ Expr::Apply(Op::Map, _)) if Form::of(map, store).is_some());
     let (mut uses, before) = (rule.use_counts(), rule.edges.len());
     rule.edges.reverse();
     rule.edges.retain(|edge| {
-        let is_dead = edge.outputs.first().is_some_and(|node| uses[node.index()] == 0) && edge.is_inert();
+        let is_dead =
+            edge.outputs.first().is_some_and(|node| uses[node.index()] == 0) && (edge.is_inert() || is_record(edge));
         if is_dead {
             edge.label.for_each_input(&mut |node| uses[node.index()] -= 1);
         }

@@ -2,9 +2,11 @@
 //!
 //! The ways in which `f` could give another answer are then zero from the start, and are not summed.
 
-use crate::fgg::{Edge, Fgg, Label, NodeId, NonterminalId, Rule};
+use super::joins::joins;
+use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, NonterminalId, Rule};
 use crate::graph::Components;
 use crate::lists::Lists;
+use crate::value::{Op, Value};
 
 /// What becomes of a call's results.
 enum Use {
@@ -38,9 +40,11 @@ fn demands(fgg: &Fgg) -> Vec<Option<Edge>> {
     let (count, mut links) = (fgg.nonterminals.len(), Vec::new());
     let (mut tests, mut spoilt) = (Vec::<(NonterminalId, Edge)>::new(), vec![fgg.start]);
     spoilt.extend(fgg.ids().filter(|&id| fgg[id].signature.is_some()));
+    let (joins, mut joiners) = (joins(fgg), Vec::new());
     for (id, rule) in fgg.ids().flat_map(|id| fgg[id].rules.iter().map(move |rule| (id, rule))) {
         let uses = rule.use_counts();
         for (at, callee) in rule.edges.iter().enumerate().filter_map(|(at, edge)| Some((at, edge.callee()?))) {
+            joiners.extend(joins[callee.index()].map(|_| id));
             match use_of(rule, &uses, at) {
                 Use::Tested(test) => tests.push((callee, test)),
                 Use::Returned => links.extend([(id.index(), callee.0), (callee.index(), id.0)]),
@@ -54,8 +58,14 @@ fn demands(fgg: &Fgg) -> Vec<Option<Edge>> {
     for (callee, test) in &tests {
         spoilt.extend((demands[family(*callee)].get_or_insert(test).label != test.label).then_some(callee));
     }
+    // `spell` must see what a joined list is compared with.
+    spoilt.extend(joiners.into_iter().filter(|&id| demands[family(id)].is_some_and(may_compare_words)));
     spoilt.into_iter().for_each(|id| demands[family(id)] = None);
     fgg.ids().map(|id| demands[family(id)].cloned()).collect()
+}
+
+fn may_compare_words(test: &Edge) -> bool {
+    matches!(&test.label, Label::Test(Expr::Apply(Op::Equal, sides), true) if !sides.contains(&Expr::Constant(Value::NIL)))
 }
 
 pub(super) fn push_demands(fgg: &mut Fgg) -> bool {

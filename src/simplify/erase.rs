@@ -8,19 +8,7 @@ use crate::value::{Op, Store};
 /// overflow counts only in an execution that is printed, and that is computed again in full.
 pub(crate) fn erase(fgg: &Fgg, store: &Store, keep_result: bool) -> Fgg {
     let wiring = Wiring::new(fgg);
-    let mut eraser = Eraser { kinds: Kinds::infer(&wiring, store), store, returned: Vec::new(), needed: Vec::new() };
-    let results: Vec<Var> = (0..fgg[fgg.start].outputs).map(|index| wiring.result(fgg.start, index)).collect();
-    let (wanted, returned) = if keep_result { (&results[..], &[][..]) } else { (&[][..], &results[..]) };
-    eraser.returned = trace_back(&wiring, returned, |edge, vars, returned| {
-        if edge.outputs.iter().any(|node| returned[node.var(vars).index()]) {
-            edge.label.formulas().collect()
-        } else {
-            Vec::new()
-        }
-    });
-    eraser.needed = trace_back(&wiring, &[wanted, &shown_ports(fgg, &wiring, store)].concat(), |edge, vars, needed| {
-        eraser.evaluated(edge, vars, needed)
-    });
+    let eraser = Eraser::new(fgg, &wiring, store, keep_result);
     let mut erased = fgg.clone();
     for id in fgg.ids() {
         let is_needed = |var: Var| eraser.needed[var.index()];
@@ -36,6 +24,11 @@ pub(crate) fn erase(fgg: &Fgg, store: &Store, keep_result: bool) -> Fgg {
         }
     }
     erased
+}
+
+/// Whether [`erase`] would keep each `Var`.
+pub(super) fn needed(fgg: &Fgg, wiring: &Wiring<'_>, store: &Store, keep_result: bool) -> Vec<bool> {
+    Eraser::new(fgg, wiring, store, keep_result).needed
 }
 
 /// The ports of a function whose calls are counted, but for those that a recursion builds up: they have no end.
@@ -76,7 +69,23 @@ struct Eraser<'a> {
     needed: Vec<bool>,
 }
 
-impl Eraser<'_> {
+impl<'a> Eraser<'a> {
+    fn new(fgg: &Fgg, wiring: &Wiring<'_>, store: &'a Store, keep_result: bool) -> Self {
+        let results: Vec<Var> = (0..fgg[fgg.start].outputs).map(|index| wiring.result(fgg.start, index)).collect();
+        let (wanted, returned) = if keep_result { (&results[..], &[][..]) } else { (&[][..], &results[..]) };
+        let returned = trace_back(wiring, returned, |edge, vars, returned| {
+            if edge.outputs.iter().any(|node| returned[node.var(vars).index()]) {
+                edge.label.formulas().collect()
+            } else {
+                Vec::new()
+            }
+        });
+        let mut eraser = Eraser { kinds: Kinds::infer(wiring, store), store, returned, needed: Vec::new() };
+        let roots = [wanted, &shown_ports(fgg, wiring, store)].concat();
+        eraser.needed = trace_back(wiring, &roots, |edge, vars, needed| eraser.evaluated(edge, vars, needed));
+        eraser
+    }
+
     /// The formulas that must still be evaluated: of an unneeded value, only the parts that can fail.
     fn evaluated<'e>(&self, edge: &'e Edge, vars: &[Var], needed: &[bool]) -> Vec<&'e Expr> {
         let mut parts = Vec::new();

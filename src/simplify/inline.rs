@@ -1,10 +1,6 @@
 //! Inlines a nonterminal that has one rule, and one that is nearly all of its only caller's rule, as a function's body is.
 
-use std::hash::BuildHasher;
-
-use foldhash::quality::FixedState;
-
-use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, Rule};
+use crate::fgg::{Edge, Expr, Fgg, Label, NodeId, Nonterminal, NonterminalId, Rule};
 
 /// A rule of at most this many edges is copied to all its callers.
 const SMALL: usize = 24;
@@ -13,17 +9,28 @@ const MOST_REPEATED_EDGES: usize = 8;
 const MOST_SPREAD_RULES: usize = 64;
 
 pub(super) fn inline(fgg: &mut Fgg) -> bool {
-    // What a cycle returns to is never inlined.
-    let (order, mut stays) = fgg.callees_first();
-    fgg.ids().for_each(|id| stays[id.index()] |= fgg[id].signature.is_some());
-    let mut mentions = vec![0usize; fgg.nonterminals.len()];
-    fgg.nonterminals.iter().flat_map(|n| n.callees()).for_each(|callee| mentions[callee.index()] += 1);
+    inline_where(fgg, |_| true)
+}
+
+pub(super) fn inline_where(fgg: &mut Fgg, is_wanted: impl Fn(&Nonterminal) -> bool) -> bool {
+    // What a cycle returns to is not inlined, unless it only calls something that cannot be.
+    let ((order, mut stays), mentions) = (fgg.callees_first(), fgg.mention_counts());
+    let cannot_be = |id: NonterminalId| fgg[id].rules.len() > 1 && mentions[id.index()] > 1;
+    for id in fgg.ids() {
+        stays[id.index()] &= !forwards_to(&fgg[id]).is_some_and(cannot_be);
+        stays[id.index()] |= fgg[id].signature.is_some() || !is_wanted(&fgg[id]);
+    }
     let mut inliner = Inliner { stays, mentions, changed: false };
     for id in order {
         let rules = std::mem::take(&mut fgg[id].rules);
         fgg[id].rules = rules.into_iter().flat_map(|rule| inliner.rewrite(fgg, rule)).collect();
     }
     inliner.changed
+}
+
+fn forwards_to(own: &Nonterminal) -> Option<NonterminalId> {
+    let [Rule { edges, .. }] = &own.rules[..] else { return None };
+    if let [only] = &edges[..] { only.callee() } else { None }
 }
 
 struct Inliner {
@@ -58,7 +65,7 @@ impl Inliner {
     }
 
     /// Gives a short rule with one nonterminal edge a copy for each rule of that nonterminal.
-    fn spread_only_call(&mut self, fgg: &mut Fgg, mut rule: Rule) -> Vec<Rule> {
+    fn spread_only_call(&mut self, fgg: &mut Fgg, rule: Rule) -> Vec<Rule> {
         let mut calls = rule.edges.iter().enumerate().filter_map(|(at, edge)| Some((at, edge.callee()?)));
         let (Some((at, callee)), None) = (calls.next(), calls.next()) else { return vec![rule] };
         let spreads = self.mentions[callee.index()] == 1
@@ -69,16 +76,21 @@ impl Inliner {
         if !spreads {
             return vec![rule];
         }
-        let rest = rule.edges.split_off(at);
         self.changed = true;
-        let spread = |body| {
-            let mut copy = rule.clone();
-            replace(&mut copy, &rest[0], body);
-            copy.edges.extend_from_slice(&rest[1..]);
-            copy
-        };
-        std::mem::take(&mut fgg[callee].rules).into_iter().map(spread).collect()
+        with_each_arm(rule, at, std::mem::take(&mut fgg[callee].rules))
     }
+}
+
+/// A copy of the rule for each of `arms`, which stands in place of the nonterminal edge at `at`.
+pub(super) fn with_each_arm(mut rule: Rule, at: usize, arms: Vec<Rule>) -> Vec<Rule> {
+    let rest = rule.edges.split_off(at);
+    let spread = |body| {
+        let mut copy = rule.clone();
+        replace(&mut copy, &rest[0], body);
+        copy.edges.extend_from_slice(&rest[1..]);
+        copy
+    };
+    arms.into_iter().map(spread).collect()
 }
 
 /// Whether these are the two arms of an `if` that only compute, which are better made one factor.
@@ -111,7 +123,7 @@ fn replace(rule: &mut Rule, call: &Edge, body: Rule) {
         renamed.into_iter().zip(body.nodes).map(|(node, name)| node.unwrap_or_else(|| rule.add_node(name))).collect();
     for mut edge in body.edges {
         edge.rename(&mut |node| renamed[node.index()]);
-        edge.copy = FixedState::default().hash_one((edge.copy, call.span, call.copy));
+        edge.mark_as_inlined_through(call);
         rule.edges.push(edge);
     }
     rule.edges.extend(equalities);

@@ -21,7 +21,7 @@ pub(super) fn take_apart(edge: &Edge, arm: &Arm, parts: &[Expr]) -> Option<Vec<E
         _ => None,
     };
     let rows = Rows { edge, parts, rows: arm.patterns.iter().map(as_row).collect::<Option<_>>()?, own: arm.index };
-    rows.without_untested_parts().or_else(|| (0..parts.len()).find_map(|column| rows.deciding_first(column)))
+    rows.without_untested_parts().or_else(|| Some(rows.deciding_first(rows.own_column()?)))
 }
 
 impl Rows<'_> {
@@ -42,7 +42,7 @@ impl Rows<'_> {
         };
         let arm = Arm {
             patterns: rows.iter().map(narrowed).collect::<Arc<[_]>>(),
-            index: rows.partition_point(|&row| row < self.own),
+            index: rows.iter().take_while(|&&row| row != self.own).count(),
         };
         let label = match columns {
             [] => Label::Fail,
@@ -66,19 +66,42 @@ impl Rows<'_> {
         (!untested.is_empty()).then(|| selection.into_iter().chain(copies).collect())
     }
 
-    /// Matches one column and then the others, if that column's patterns sort the arms into groups that exclude each other.
-    fn deciding_first(&self, column: usize) -> Option<Vec<Edge>> {
-        let catches_all = |row: usize| row + 1 == self.rows.len() && self.rows[row].iter().all(Pattern::matches_all);
-        let own = &self.rows[self.own][column];
-        let is_alike = |row: usize| own.covers(&self.rows[row][column]) && self.rows[row][column].covers(own);
-        let is_apart = |row: usize| is_alike(row) || catches_all(row) || !own.overlaps(&self.rows[row][column]);
-        if own.matches_all() || !(0..self.rows.len()).all(is_apart) {
-            return None;
+    fn catches_all(&self, row: usize) -> bool {
+        self.rows[row].iter().all(Pattern::matches_all)
+    }
+
+    /// Whether a row's pattern in this column settles that of each other row: it matches all the same values, or none.
+    fn decides(&self, row: usize, column: usize) -> bool {
+        let own = &self.rows[row][column];
+        !own.matches_all() && self.rows.iter().all(|other| other[column].covers(own) || !other[column].overlaps(own))
+    }
+
+    /// The column that the own arm matches first, unless it must match the tuple whole.
+    ///
+    /// Some arm must meet the error of a tuple that none matches. Where all start with the same column, one does.
+    /// Otherwise each may leave it to another, so the arm with the fewest variables stays whole.
+    fn own_column(&self) -> Option<usize> {
+        let (rows, mut columns) = (0..self.rows.len(), 0..self.parts.len());
+        let suits_all = |&column: &usize| rows.clone().all(|row| self.decides(row, column) || self.catches_all(row));
+        if let Some(column) = columns.clone().find(suits_all) {
+            return (!self.catches_all(self.own)).then_some(column);
         }
-        let rows_where =
-            |test: &dyn Fn(usize) -> bool| (0..self.rows.len()).filter(|&row| test(row)).collect::<Vec<_>>();
+        let whole = rows.min_by_key(|&row| {
+            let can_split = columns.clone().any(|column| self.decides(row, column));
+            (can_split, self.rows[row].iter().map(Pattern::binding_count).sum::<usize>())
+        });
+        columns.find(|&column| whole != Some(self.own) && self.decides(self.own, column))
+    }
+
+    /// Matches one column, and then the others among the rows that this leaves.
+    fn deciding_first(&self, column: usize) -> Vec<Edge> {
+        let own = &self.rows[self.own][column];
+        let (left, mut rivals): (Vec<usize>, Vec<usize>) =
+            (0..self.rows.len()).partition(|&row| self.rows[row][column].covers(own));
+        rivals.insert(rivals.partition_point(|&row| row < self.own), self.own);
+        // A wider pattern must not take the own one's values, but keeps its others from being an error.
+        rivals.extend(left.iter().filter(|&&row| !own.covers(&self.rows[row][column])));
         let others: Vec<usize> = (0..self.parts.len()).filter(|&other| other != column).collect();
-        let first = self.restricted(&[column], &rows_where(&|row| row == self.own || !is_alike(row)));
-        Some(vec![first, self.restricted(&others, &rows_where(&|row| is_alike(row) || catches_all(row)))])
+        vec![self.restricted(&[column], &rivals), self.restricted(&others, &left)]
     }
 }

@@ -5,7 +5,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::built::Form;
-use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, NonterminalId, Rule, Wiring};
+use crate::fgg::{Edge, Expr, Fgg, Label, Link, NodeId, Nonterminal, NonterminalId, Rule, Wiring};
 use crate::graph::Components;
 use crate::value::{Op, Store};
 
@@ -38,7 +38,15 @@ pub(super) fn unpack_arguments(fgg: &mut Fgg, store: &mut Store) -> bool {
     !opener.copies.is_empty()
 }
 
-/// The parameters of recursions whose values may get as far as a match, a `car` or a `cdr`.
+/// Whether it is a helper such as `step(state) = At(…)`, whose callers should see what it builds.
+pub(super) fn builds_its_result(own: &Nonterminal, store: &Store) -> bool {
+    let [rule] = &own.rules[..] else { return false };
+    rule.outputs.iter().filter_map(|&node| rule.definition(node)).any(|at| {
+        matches!(&rule.edges[at].label, Label::Compute(formula @ Expr::Apply(..)) if Form::of(formula, store).is_some())
+    })
+}
+
+/// The parameters of recursions whose values may get as far as a match, a `car`, a `cdr` or a constant index.
 fn taken_apart(fgg: &Fgg) -> HashSet<Parameter> {
     let (wiring, recursions) = (Wiring::new(fgg), Components::all(&fgg.call_graph()));
     let mut is_opened = vec![false; wiring.var_count()];
@@ -49,6 +57,7 @@ fn taken_apart(fgg: &Fgg) -> HashSet<Parameter> {
             let opened = match &edge.label {
                 Label::Match(whole, _) => whole,
                 Label::Compute(Expr::Apply(Op::Car | Op::Cdr, args)) => &args[0],
+                Label::Compute(Expr::Apply(Op::Index, args)) if matches!(args[1], Expr::Constant(_)) => &args[0],
                 _ => return,
             };
             opened.for_each_node(&mut |node| node.var(vars).raise(&mut is_opened, changed));

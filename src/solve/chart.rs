@@ -2,15 +2,18 @@
 //!
 //! Terms that end in a tail call with many results are not stored but joined anew each time, from the caller's list of
 //! callees and the list of calls that have the result. That is what keeps a parser's memory quadratic.
+//! Nor are the terms of a range stored, one for each split point that is drawn.
 
 use std::ops::Range;
 
 use foldhash::HashMap;
 
+use super::ranges::Ranges;
 use super::search::Pending;
 use super::{Found, Keys};
 use crate::lists::{Grouping, Lists};
 use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
+use crate::value::Value;
 
 /// While searching, an operand is a block, or a factor of the plan or of the run.
 const FACTOR: u32 = 1 << 31;
@@ -22,13 +25,25 @@ pub(super) fn factor_operand(factor: FactorId, is_planned: bool) -> u32 {
     FACTOR | if is_planned { PLANNED } else { 0 } | factor.0
 }
 
-/// A rule with its keys fixed: the sources of the operands that it chose. All but the last are a range of a shared list.
+/// Marks the `len` of a term in a range. The rest of `len` is then its place there, and `start` the range's number.
+const IN_RANGE: u32 = 1 << 31;
+
+/// A rule with its keys fixed: the sources of the operands that it chose. All but the last lie in a shared list.
 #[derive(Clone, Copy)]
 pub(crate) struct Term {
     pub rule: RuleId,
     pub(super) start: u32,
     pub(super) len: u32,
     pub last: u32,
+}
+
+/// The terms that a search has found.
+pub(super) struct Gathered {
+    pub stored: Grouping<Term>,
+    /// Each with its call.
+    pub tails: Vec<(u32, Term)>,
+    pub ranges: Ranges,
+    pub operands: Vec<u32>,
 }
 
 /// Sources are numbered: the blocks, then the number one, then the factors that some term uses.
@@ -41,9 +56,11 @@ pub(crate) struct Chart {
     /// By call, in the order of their callees, which stand in `last`.
     tails: Lists<Term>,
     /// For each call, its tails, if they are of one rule with one operand before the call; and for each column, its entries.
-    tail_stretches: Vec<Option<(RuleId, Stretch)>>,
+    tail_stretches: Vec<Option<Stretch>>,
     column_stretches: Vec<Option<Stretch>>,
-    first_operands: Vec<u32>,
+    ranges: Ranges,
+    /// What runs read: the first operand of each tail and the block of each entry of a column, and then the lines.
+    sides: [Vec<u32>; 2],
     /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
     column_of: Vec<u32>,
     columns: Lists<(u32, u32)>,
@@ -56,9 +73,7 @@ impl Chart {
     pub(super) fn new(
         plan: &Plan,
         found: Found,
-        terms: Grouping<Term>,
-        mut tails: Vec<(u32, Term)>,
-        mut operands: Vec<u32>,
+        Gathered { stored: terms, mut tails, mut ranges, mut operands }: Gathered,
         mut pending: Vec<Pending>,
         roots: Vec<u32>,
     ) -> Chart {
@@ -78,6 +93,7 @@ impl Chart {
         };
         let mut terms = terms.finish(found.blocks.len());
         let stored = terms.items_mut().iter_mut().chain(tails.iter_mut().map(|(_, term)| term));
+        let stored = stored.chain(ranges.of_blocks.items_mut().iter_mut().map(|range| &mut range.head));
         for term in stored.chain(pending.iter_mut().filter_map(|pending| Some(&mut pending.so_far.as_mut()?.0))) {
             (0..term.len).for_each(|index| renumber(&mut operands[(term.start + index) as usize], term.rule, index));
             renumber(&mut term.last, term.rule, term.len);
@@ -89,13 +105,16 @@ impl Chart {
         drop(numbered);
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
 
-        let first_operands =
-            tails.items().iter().map(|tail| operands.get(tail.start as usize).copied().unwrap_or(one)).collect();
+        let mut sides: [Vec<u32>; 2] = [
+            tails.items().iter().map(|tail| operands.get(tail.start as usize).copied().unwrap_or(one)).collect(),
+            columns.items().iter().map(|entry| entry.1).collect(),
+        ];
+        sides.iter_mut().zip(&ranges.lines).for_each(|(side, lines)| side.extend(lines.items()));
         let plain = |call: usize| {
             let (own, rule) = (&tails[call], tails[call].first()?.rule);
             own.iter()
                 .all(|tail| tail.len == 1 && tail.rule == rule)
-                .then_some((rule, Stretch::of(&tails, call, |tail| tail.last)?))
+                .then(|| Stretch::of(&tails, call, |tail| tail.last))?
         };
         let tail_stretches = (0..tails.len()).map(plain).collect();
         let column_stretches =
@@ -108,7 +127,8 @@ impl Chart {
             tails,
             tail_stretches,
             column_stretches,
-            first_operands,
+            ranges,
+            sides,
             column_of,
             columns,
             operands,
@@ -131,8 +151,20 @@ impl Chart {
         !self.column_of.is_empty()
     }
 
-    pub fn column_count(&self) -> usize {
-        self.columns.len()
+    /// Whether there are terms that are not stored.
+    #[inline]
+    pub fn has_runs(&self) -> bool {
+        self.has_joins() || !self.ranges.is_empty()
+    }
+
+    /// The blocks that have ranges, in an order that is nearly one to evaluate them in.
+    pub(super) fn blocks_with_ranges(&self) -> Vec<u32> {
+        self.ranges.blocks_in_order()
+    }
+
+    /// How many lists the runs' left sources lie in, and their right ones.
+    pub(super) fn list_counts(&self) -> [usize; 2] {
+        [self.tails.len() + self.ranges.lines[0].len(), self.columns.len() + self.ranges.lines[1].len()]
     }
 
     pub fn source_count(&self) -> usize {
@@ -150,25 +182,50 @@ impl Chart {
         (factors.get(FactorId(name & !(FACTOR | PLANNED))), &plan.rule(rule).operands[operand as usize])
     }
 
-    #[inline]
-    pub fn head(&self, term: Term) -> &[u32] {
+    /// A number for a source that is the same factor in every run that has it.
+    pub(super) fn lasting_name(&self, source: u32) -> Option<u32> {
+        let name = self.factors[source as usize - self.block_count() - 1].0 & !FACTOR;
+        if name & PLANNED != 0 { Some(name) } else { *self.found.shared_numbers.get(name as usize)? }
+    }
+
+    #[inline(always)]
+    fn listed(&self, term: Term) -> &[u32] {
         &self.operands[term.start as usize..][..term.len as usize]
     }
 
-    #[inline]
+    /// The point that a term in a range has drawn, if `operand` is that draw. Its factor stands for all points.
+    pub(super) fn point(&self, term: Term, operand: usize) -> Option<Value> {
+        let range = (term.len & IN_RANGE != 0).then(|| self.ranges.get(term.start as usize))?;
+        let point = i64::from(range.first_point) + i64::from(term.len & !IN_RANGE);
+        Value::inline(point).filter(|_| range.draw as usize == operand)
+    }
+
+    #[inline(always)]
     pub fn operand(&self, term: Term, index: usize) -> u32 {
-        self.head(term).get(index).copied().unwrap_or(term.last)
+        if term.len & IN_RANGE == 0 {
+            return self.listed(term).get(index).copied().unwrap_or(term.last);
+        }
+        let range = self.ranges.get(term.start as usize);
+        match range.calls.map(|place| place as usize == index) {
+            [true, _] => self.ranges.block(range, 0, term.len & !IN_RANGE),
+            [_, true] => term.last,
+            _ => self.listed(range.head)[index],
+        }
     }
 
     #[inline]
     pub fn operands(&self, term: Term) -> impl Iterator<Item = u32> + Clone + '_ {
-        self.head(term).iter().copied().chain([term.last])
+        let count = if term.len & IN_RANGE == 0 { term.len + 1 } else { self.ranges.get(term.start as usize).head.len };
+        (0..count as usize).map(move |index| self.operand(term, index))
     }
 
-    /// The same, for loops that are too short to bear the cost of a chained iterator.
+    /// The same, for loops that are too short to bear the cost of an iterator.
     #[inline(always)]
     pub fn for_each_operand(&self, term: Term, mut visit: impl FnMut(u32)) {
-        self.head(term).iter().for_each(|&source| visit(source));
+        if term.len & IN_RANGE != 0 {
+            return self.operands(term).for_each(visit);
+        }
+        self.listed(term).iter().for_each(|&source| visit(source));
         visit(term.last);
     }
 
@@ -182,61 +239,70 @@ impl Chart {
         }
     }
 
-    /// The same terms, with the joined ones set apart if they are one unbroken run of one rule. A sum over split
-    /// points is, and then needs no search for matching callees.
+    /// The same terms, with runs set apart: the ranges, and the joined terms if they are one unbroken run of one rule.
+    /// A sum over split points is, and then needs no search for matching callees.
     #[inline(always)]
-    pub(super) fn terms_with_run(&self, block: u32) -> (Terms<'_>, Option<Run>) {
-        match self.has_joins().then(|| self.run_of(block)).flatten() {
-            Some(run) => (Terms { stored: self.terms[block as usize].iter(), tails: &[], column: &[] }, Some(run)),
-            None => (self.terms(block), None),
+    pub(super) fn terms_and_runs(&self, block: u32) -> (Terms<'_>, impl Iterator<Item = Run<'_>> + Clone) {
+        let (mut terms, joined) = (self.terms(block), self.has_joins().then(|| self.joined_run(block)).flatten());
+        if joined.is_some() {
+            terms.tails = &[];
         }
+        let ranges = std::mem::take(&mut terms.numbers).map(|number| self.range_run(number));
+        (terms, joined.into_iter().chain(ranges))
     }
 
     #[inline]
-    fn run_of(&self, block: u32) -> Option<Run> {
+    fn joined_run(&self, block: u32) -> Option<Run<'_>> {
         let (call, column) = (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
-        let ((rule, tails), entries) = (self.tail_stretches[call].as_ref()?, self.column_stretches[column].as_ref()?);
+        let (tails, entries) = (self.tail_stretches[call].as_ref()?, self.column_stretches[column].as_ref()?);
         let shared = tails.calls.start.max(entries.calls.start)..tails.calls.end.min(entries.calls.end);
-        (!shared.is_empty()).then(|| Run {
-            rule: *rule,
-            call,
-            column,
-            left: tails.places(&shared),
-            right: entries.places(&shared),
-        })
+        let places = (!shared.is_empty()).then(|| [tails.places(&shared), entries.places(&shared)])?;
+        let first = Term { last: self.sides[1][places[1].start], ..self.tails.items()[places[0].start] };
+        Some(Run { first, common: &[], lists: [call, column], places })
     }
 
-    /// The first operand of each tail, as a [`Run`] numbers them.
-    pub fn left_sources(&self) -> &[u32] {
-        &self.first_operands
+    #[inline]
+    fn range_run(&self, number: usize) -> Run<'_> {
+        let (range, lists) = (self.ranges.get(number), [self.tails.len(), self.columns.len()]);
+        let places = |side: usize| {
+            let (own, before) =
+                (self.ranges.places(range, side), self.sides[side].len() - self.ranges.lines[side].items().len());
+            before + own.start..before + own.end
+        };
+        Run {
+            first: term_in_range(&self.ranges, number, 0),
+            common: self.listed(range.head),
+            lists: [0, 1].map(|side| lists[side] + range.lines[side] as usize),
+            places: [0, 1].map(places),
+        }
     }
 
-    /// The calls and the blocks in all columns, as a [`Run`] numbers them.
-    pub fn column_entries(&self) -> &[(u32, u32)] {
-        self.columns.items()
+    /// The left sources and the right ones, as a [`Run`] numbers them.
+    pub fn sides(&self) -> &[Vec<u32>; 2] {
+        &self.sides
     }
 
     #[inline(always)]
     pub fn terms(&self, block: u32) -> Terms<'_> {
-        let stored = self.terms[block as usize].iter();
-        let Some(&column) = self.column_of.get(block as usize) else {
-            return Terms { stored, tails: &[], column: &[] };
+        let (tails, column) = match self.column_of.get(block as usize) {
+            Some(&column) => {
+                (&self.tails[self.found.blocks[block as usize].0 as usize], &self.columns[column as usize])
+            }
+            None => (&[][..], &[][..]),
         };
-        Terms {
-            stored,
-            tails: &self.tails[self.found.blocks[block as usize].0 as usize],
-            column: &self.columns[column as usize],
-        }
+        let (stored, ranges) = (self.terms[block as usize].iter(), &self.ranges);
+        Terms { stored, tails, column, ranges, numbers: ranges.of(block), offset: 0 }
     }
 }
 
-/// Terms that are each a product of two sources: one from a range of a call's tails, and one from a range of a column.
-pub(super) struct Run {
-    pub rule: RuleId,
-    pub call: usize,
-    pub column: usize,
-    pub left: Range<usize>,
-    pub right: Range<usize>,
+/// Terms that are each a product of the common sources, a left one and a right one.
+#[derive(Clone)]
+pub(super) struct Run<'a> {
+    pub first: Term,
+    pub common: &'a [u32],
+    /// For each side, the list that it lies in, and its places among the sources of all lists.
+    pub lists: [usize; 2],
+    pub places: [Range<usize>; 2],
 }
 
 /// A list whose items are for calls that follow each other without gaps.
@@ -279,6 +345,27 @@ pub(crate) struct Terms<'a> {
     stored: std::slice::Iter<'a, Term>,
     tails: &'a [Term],
     column: &'a [(u32, u32)],
+    ranges: &'a Ranges,
+    /// The ranges that are left, and how far the first has been read.
+    numbers: Range<usize>,
+    offset: u32,
+}
+
+impl Terms<'_> {
+    #[inline(always)]
+    fn next_in_range(&mut self) -> Option<Term> {
+        let (number, offset) = (self.numbers.clone().next()?, self.offset);
+        let range = self.ranges.get(number);
+        (self.numbers.start, self.offset) =
+            if offset + 1 == range.len { (number + 1, 0) } else { (number, offset + 1) };
+        Some(term_in_range(self.ranges, number, offset))
+    }
+}
+
+#[inline(always)]
+fn term_in_range(ranges: &Ranges, number: usize, offset: u32) -> Term {
+    let range = ranges.get(number);
+    Term { rule: range.head.rule, start: number as u32, len: IN_RANGE | offset, last: ranges.block(range, 1, offset) }
 }
 
 impl Iterator for Terms<'_> {
@@ -299,6 +386,9 @@ impl Iterator for Terms<'_> {
                 self.column = &self.column[self.column.partition_point(|(callee, _)| *callee < tail.last)..];
             }
         }
-        self.stored.next().copied()
+        match self.stored.next() {
+            Some(&term) => Some(term),
+            None => self.next_in_range(),
+        }
     }
 }

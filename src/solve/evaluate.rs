@@ -77,19 +77,15 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let order = batched.as_ref().unwrap_or(self.order);
         self.effort.watch.reserve(chart.source_count() * size_of::<(T::Weight, f64)>())?;
         self.scalars = vec![(T::Weight::one(), 0.0); chart.source_count()];
-        let is_scalar_join = |rule: &RulePlan| rule.schedule.is_none() && rule.chosen_count == 2;
-        self.runs = (chart.has_joins() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
+        let is_scalar_join =
+            |rule: &RulePlan| rule.chooses_numbers() && (rule.chosen_count == 2 || rule.range.is_some());
+        self.runs = (chart.has_runs() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
             .then(|| Runs::new(chart));
-        let has_axes = self.plan.rules.iter().any(|rule| rule.schedule.is_some())
-            || self.plan.nonterminals.iter().any(|own| own.has_lanes);
+        let has_lanes = self.plan.nonterminals.iter().any(|own| own.has_lanes);
+        let has_axes = has_lanes || self.plan.rules.iter().any(|rule| rule.schedule.is_some());
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
-        for source in chart.factor_sources() {
-            let (factor, operand) = chart.factor(self.plan, source);
-            let (scalar, tensor, error) = self.convert(factor, &operand.layout)?;
-            self.set_scalar(source, scalar, error);
-            tensor.into_iter().for_each(|tensor| self.tensors[source as usize] = Some(tensor));
-        }
-        let last_readers = if has_axes && self.keep == Keep::Roots { order.last_readers(chart) } else { Vec::new() };
+        self.convert_chosen_factors()?;
+        let last_readers = if has_lanes && self.keep == Keep::Roots { order.last_readers(chart) } else { Vec::new() };
         let (mut made, mut totals) = (Made::new(), Vec::new());
         for (blocks, kind) in order.parts() {
             match kind {

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 
 use super::Keys;
-use crate::fgg::NonterminalId;
-use crate::plan::{Factors, Place, Plan, Role, Site};
+use crate::fgg::{NonterminalId, Place};
+use crate::plan::{Factors, Plan, Role, Site};
 use crate::report::{Diagnostic, counted};
 use crate::value::{Store, Value};
 
@@ -18,6 +18,8 @@ pub(crate) struct Found {
     pub globals: Vec<Value>,
     /// The factors that depend on keys.
     pub factors: Factors,
+    /// For those that are copies of the plan's shared ones, their numbers there.
+    pub shared_numbers: Vec<Option<u32>>,
     /// Each call's nonterminal and input keys. The first is the start symbol's.
     pub calls: Vec<(NonterminalId, Keys)>,
     /// Each block's call and output keys.

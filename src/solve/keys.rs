@@ -20,6 +20,15 @@ impl Keys {
         Keys { others, last }
     }
 
+    pub(super) fn of(values: &[Value], store: &mut Store) -> Keys {
+        match *values {
+            [] => Keys::NONE,
+            [only] => Keys::pair(Value::UNIT, only),
+            [first, last] => Keys::pair(first, last),
+            [ref others @ .., last] => Keys::pair(store.tuple(others), last),
+        }
+    }
+
     /// Key `index` of `count`.
     #[inline]
     pub fn get(self, store: &Store, index: usize, count: usize) -> Value {

@@ -28,6 +28,11 @@ impl Members {
         true
     }
 
+    pub fn contains(&self, number: u32) -> bool {
+        let word = self.words.get((number as usize / 64).wrapping_sub(self.first_word));
+        word.is_some_and(|word| word >> (number % 64) & 1 == 1)
+    }
+
     pub fn word_count(&self) -> usize {
         self.words.len()
     }

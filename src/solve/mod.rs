@@ -6,6 +6,7 @@
 mod agenda;
 mod backward;
 mod chart;
+mod converted;
 mod evaluate;
 mod found;
 mod kept;
@@ -14,6 +15,7 @@ mod lost;
 mod members;
 mod order;
 mod parallel;
+mod ranges;
 mod relay;
 mod runs;
 mod search;
@@ -23,6 +25,7 @@ mod sweep;
 mod tables;
 mod term;
 mod unfold;
+mod unknowns;
 mod walk;
 mod weigh;
 

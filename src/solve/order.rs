@@ -35,29 +35,24 @@ struct Dependencies<'a> {
     chart: &'a Chart,
     watch: &'a Watch<'a>,
     is_done: Vec<bool>,
-    /// For each call's tails and each column, a range whose sources are known to be done.
-    done_tails: Vec<Range<usize>>,
-    done_entries: Vec<Range<usize>>,
+    /// For each list on each side of a run, a range whose sources are known to be done.
+    done: [Vec<Range<usize>>; 2],
     order: Order,
     stop: Option<Stop>,
 }
 
 /// The runs of one row or column mostly contain each other, so each source is looked at about once.
-fn push_undone(
-    wanted: Range<usize>,
-    done: &mut Range<usize>,
-    source_at: impl Fn(usize) -> u32,
-    is_done: &[bool],
-    into: &mut Vec<u32>,
-) {
+#[inline(always)]
+fn push_undone(wanted: Range<usize>, done: &mut Range<usize>, sources: &[u32], is_done: &[bool], into: &mut Vec<u32>) {
     let (before, known) =
         (into.len(), done.start.clamp(wanted.start, wanted.end)..done.end.clamp(wanted.start, wanted.end));
-    into.extend(
-        (wanted.start..known.start)
-            .chain(known.end..wanted.end)
-            .map(source_at)
-            .filter(|&source| !is_done[source as usize]),
-    );
+    for part in [wanted.start..known.start, known.end..wanted.end] {
+        for &source in &sources[part] {
+            if !is_done[source as usize] {
+                into.push(source);
+            }
+        }
+    }
     if into.len() == before {
         *done = wanted;
     }
@@ -68,21 +63,19 @@ impl Graph for Dependencies<'_> {
         if self.stop.is_some() {
             return;
         }
-        let ((terms, run), mut count) = (self.chart.terms_with_run(block), 0);
-        if let Some(Run { call, column, left, right, .. }) = run {
-            let (lefts, entries) = (self.chart.left_sources(), self.chart.column_entries());
-            push_undone(left, &mut self.done_tails[call], |at| lefts[at], &self.is_done, into);
-            push_undone(right, &mut self.done_entries[column], |at| entries[at].1, &self.is_done, into);
+        let ((terms, runs), mut count) = (self.chart.terms_and_runs(block), 0);
+        for Run { common, lists, places, .. } in runs {
+            into.extend(common.iter().filter(|&&source| !self.is_done[source as usize]));
+            for (side, wanted) in places.into_iter().enumerate() {
+                push_undone(wanted, &mut self.done[side][lists[side]], &self.chart.sides()[side], &self.is_done, into);
+            }
         }
         for term in terms {
-            for &source in self.chart.head(term) {
+            self.chart.for_each_operand(term, |source| {
                 if !self.is_done[source as usize] {
                     into.push(source);
                 }
-            }
-            if !self.is_done[term.last as usize] {
-                into.push(term.last);
-            }
+            });
             count += 1;
         }
         self.stop = self.stop.or(self.watch.tick(20 + 2 * count).err());
@@ -113,7 +106,7 @@ impl Order {
 
     /// The blocks of a chain are found in the order of their use, or in its reverse, and then need no search.
     fn as_numbered(chart: &Chart, wanted: impl Iterator<Item = u32>) -> Option<Order> {
-        let (count, root) = (chart.block_count() as u32, *chart.roots.first().filter(|_| !chart.has_joins())?);
+        let (count, root) = (chart.block_count() as u32, *chart.roots.first().filter(|_| !chart.has_runs())?);
         let (mut is_needed, mut is_ordered, roots_come_first) = (vec![false; chart.source_count()], true, root == 0);
         wanted.for_each(|block| is_needed[block as usize] = true);
         let from_the_roots = (0..count).map(|turn| if roots_come_first { turn } else { count - 1 - turn });
@@ -135,6 +128,10 @@ impl Order {
     fn push(&mut self, blocks: impl Iterator<Item = u32>, kind: Kind) {
         let start = self.blocks.len() as u32;
         self.blocks.extend(blocks);
+        if kind == Kind::Cycle {
+            // The order of the chart is that of its memory.
+            self.blocks[start as usize..].sort_unstable();
+        }
         match self.parts.last_mut() {
             Some((part, Kind::Sequence)) if kind == Kind::Sequence => part.end = self.blocks.len() as u32,
             _ => self.parts.push((start..self.blocks.len() as u32, kind)),
@@ -164,10 +161,8 @@ impl Order {
 
     fn by_components(chart: &Chart, wanted: impl Iterator<Item = u32>, watch: &Watch<'_>) -> Result<Order, Stop> {
         let is_done = (0..chart.source_count()).map(|source| source >= chart.block_count()).collect();
-        let [done_tails, done_entries] = [chart.found.calls.len(), chart.column_count()]
-            .map(|most| vec![0..0; if chart.has_joins() { most } else { 0 }]);
-        let mut graph =
-            Dependencies { chart, watch, is_done, done_tails, done_entries, order: Order::default(), stop: None };
+        let done = chart.list_counts().map(|count| vec![0..0; count]);
+        let mut graph = Dependencies { chart, watch, is_done, done, order: Order::default(), stop: None };
         visit_components(&mut graph, chart.block_count(), wanted);
         graph.stop.map_or(Ok(graph.order), Err)
     }

@@ -16,7 +16,7 @@ impl<T: Tensor> Evaluation<'_, T> {
     pub(super) fn threads_worth_using(&self) -> usize {
         let (chart, mut schedules) = (self.chart, self.plan.rules.iter().filter_map(|rule| rule.schedule.as_ref()));
         let is_wide =
-            chart.block_count() >= 128 && (chart.has_joins() || chart.stored_term_count() > 2 * chart.block_count());
+            chart.block_count() >= 128 && (chart.has_runs() || chart.stored_term_count() > 2 * chart.block_count());
         let is_heavy = |schedule: &Schedule| schedule.term_cost * T::COST >= HEAVY_TERM;
         if is_wide && schedules.any(is_heavy) { self.effort.watch.thread_count() } else { 1 }
     }

@@ -2,6 +2,7 @@
 
 use super::chart::Term;
 use super::evaluate::{Evaluation, Keep};
+use super::runs::SummedRuns;
 use super::term::{Constant, Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Chain, Tensor};
@@ -67,26 +68,26 @@ impl<T: Tensor> Evaluation<'_, T> {
         let (mut scalar, mut tensor, mut worst) = (T::Weight::zero(), None, 0.0);
         let (mut current, mut count) = (None::<(RuleId, _, _)>, 0);
         let mut pairs = Vec::new();
-        let terms = match self.chart.terms_with_run(block) {
-            (rest, Some(run)) if is_wanted.is_none() && self.plan.rule(run.rule).schedule.is_none() => {
-                count = run.left.len();
-                let (constant, (sum, error)) = (self.constant(run.rule)?, self.sum_of_run(run));
-                (scalar, worst) = (sum.times(&constant.scale), error + constant.error);
-                rest
-            }
-            _ => self.chart.terms(block),
-        };
-        for term in terms {
-            if is_wanted.is_some_and(|is_wanted| !is_wanted(term)) {
-                continue;
-            }
+        let (mut terms, mut summed) = (self.chart.terms(block), SummedRuns::new());
+        if is_wanted.is_none() && self.chart.has_runs() {
+            count += self.sum_runs(block, &mut terms, &mut summed)?;
+        }
+        loop {
+            let (term, sum) = match summed.pop() {
+                Some((term, sum)) => (term, Some(sum)),
+                None => match terms.next() {
+                    Some(term) if is_wanted.is_some_and(|is_wanted| !is_wanted(term)) => continue,
+                    Some(term) => (term, None),
+                    None => break,
+                },
+            };
             let (_, constant, schedule) = match current {
                 Some(same) if same.0 == term.rule => same,
                 _ => {
                     *current.insert((term.rule, self.constant(term.rule)?, self.plan.rule(term.rule).schedule.as_ref()))
                 }
             };
-            let (scale, error) = self.scale_of(term, constant);
+            let (scale, error) = sum.unwrap_or_else(|| self.scale_of(term, constant));
             (worst, count) = (if error > worst { error } else { worst }, count + 1);
             match schedule {
                 None => scalar.add(&scale),

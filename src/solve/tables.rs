@@ -8,8 +8,8 @@ use hashbrown::HashTable;
 use super::Found;
 use crate::fgg::Row;
 use crate::limits::{Stop, Watch};
-use crate::plan::{Bench, Domain, Met, Recipe, RuleId, Site, Table, Tables};
-use crate::value::Value;
+use crate::plan::{Bench, Domain, Factors, Met, Plan, Recipe, RuleId, SharedTable, Site, Table, Tables};
+use crate::value::{Store, Value};
 
 /// How many points of a distribution without end are drawn at first. Each later window doubles the count.
 const FIRST_WINDOW: u64 = 16;
@@ -36,10 +36,16 @@ struct Tabulated {
     unfinished: Option<Value>,
 }
 
-#[derive(Default)]
-pub(super) struct KeyedTables(HashTable<Tabulated>);
+pub(super) struct KeyedTables<'a> {
+    plan: &'a Plan,
+    made: HashTable<Tabulated>,
+}
 
-impl KeyedTables {
+impl<'a> KeyedTables<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        KeyedTables { plan, made: HashTable::new() }
+    }
+
     /// The table for the keys in the registers. A fault is reported only when the table is made.
     #[inline(always)]
     pub fn get(
@@ -60,26 +66,48 @@ impl KeyedTables {
         values.clone().for_each(|value| value.hash(&mut hasher));
         let is_same =
             |made: &Tabulated| made.request == request && made.keys.iter().zip(values.clone()).all(|(&a, b)| a == b);
-        if let Some(made) = self.0.find(hasher.finish(), is_same) {
+        if let Some(made) = self.made.find(hasher.finish(), is_same) {
             return Ok((made.table, Met { fault: false, unfinished: made.unfinished }));
         }
         let keys = values.collect();
-        let (table, met) = tabulate(request, recipe, axes, registers, found, watch)?;
+        let (table, met) = self.tabulate(request, &keys, (recipe, axes), registers, found, watch)?;
         let made = Tabulated { hash: hasher.finish(), request, keys, table, unfinished: met.unfinished };
-        self.0.insert_unique(made.hash, made, |made| made.hash);
+        self.made.insert_unique(made.hash, made, |made| made.hash);
         Ok((table, met))
     }
-}
 
-#[cold]
-fn tabulate(
-    request: Request,
-    recipe: &Recipe,
-    axes: &[Domain],
-    registers: &mut [Value],
-    Found { store, globals, factors, .. }: &mut Found,
-    watch: &Watch<'_>,
-) -> Result<(Table, Met), Stop> {
-    let relation = recipe.tabulate(Bench { store, registers, globals, watch }, request.first..request.window_end())?;
-    Ok((factors.add(&relation, axes, None), relation.met))
+    #[cold]
+    fn tabulate(
+        &self,
+        request: Request,
+        keys: &Row,
+        (recipe, axes): (&Recipe, &[Domain]),
+        registers: &mut [Value],
+        Found { store, globals, factors, shared_numbers, .. }: &mut Found,
+        watch: &Watch<'_>,
+    ) -> Result<(Table, Met), Stop> {
+        let mut tabulate_in = |store: &mut Store| {
+            recipe.tabulate(Bench { store, registers, globals, watch }, request.first..request.window_end())
+        };
+        // A table that takes new values is left to each run, so that no run's values depend on what others have done.
+        let make_for_all = || {
+            let (mut scratch, mut factors) = (Store::over(&self.plan.store), Factors::default());
+            let relation = tabulate_in(&mut scratch)?;
+            Ok((!scratch.has_own_values()).then(|| {
+                factors.add(&relation, axes, None);
+                SharedTable { factors, met: relation.met, first_number: 0 }
+            }))
+        };
+        if let Some(all) = &self.plan.shared
+            && request.first == 0
+            && !keys.iter().any(|&key| store.is_own(key))
+            && let Some(shared) = all.get((request.rule, request.step, keys.clone()), make_for_all)?
+        {
+            shared_numbers.resize(factors.len(), None);
+            shared_numbers.extend((shared.first_number..).take(shared.factors.len()).map(Some));
+            return Ok((factors.append(&shared.factors), shared.met));
+        }
+        let relation = tabulate_in(store)?;
+        Ok((factors.add(&relation, axes, None), relation.met))
+    }
 }

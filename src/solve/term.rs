@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use smallvec::SmallVec;
 
 use super::chart::Term;
+use super::converted::Converted;
 use super::evaluate::{Evaluation, Keep};
 use crate::cycle::{Halt, ROUNDING};
 use crate::kernel::{RowIndex, Tensor, with_each};
@@ -44,11 +45,14 @@ impl<T: Tensor> Constant<T> {
 /// Each rule's constants, made at their first use and shared by all runs.
 ///
 /// A pass that goes back down needs the tensors that only other constant steps read, and has a second set with those.
-pub(crate) struct Constants<T: Tensor>(Vec<[OnceLock<Box<Constant<T>>>; 2]>);
+pub(crate) struct Constants<T: Tensor> {
+    of_rules: Vec<[OnceLock<Box<Constant<T>>>; 2]>,
+    pub(super) chosen: Converted<T>,
+}
 
 impl<T: Tensor> Constants<T> {
     pub fn new(plan: &Plan) -> Self {
-        Self(plan.rules.iter().map(|_| Default::default()).collect())
+        Constants { of_rules: plan.rules.iter().map(|_| Default::default()).collect(), chosen: Converted::new() }
     }
 }
 
@@ -96,7 +100,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
 
     #[inline]
     pub(super) fn constant(&self, rule: RuleId) -> Result<&'a Constant<T>, Halt> {
-        let cell = &self.constants.0[rule.index()][usize::from(self.keep != Keep::Roots)];
+        let cell = &self.constants.of_rules[rule.index()][usize::from(self.keep != Keep::Roots)];
         match cell.get() {
             Some(constant) => Ok(constant),
             None => self.make_constant(rule).map(|made| &**cell.get_or_init(|| Box::new(made))),
@@ -132,12 +136,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// The product of a term's operands that have no axis, and the term's relative error.
     #[inline(always)]
     pub(super) fn scale_of(&self, term: Term, constant: &Constant<T>) -> (T::Weight, f64) {
-        let (last, last_error) = &self.scalars[term.last as usize];
-        let (mut scale, mut error) = (constant.scale.times(last), constant.error + last_error);
-        for &source in self.chart.head(term) {
+        let (mut scale, mut error) = (constant.scale.clone(), constant.error);
+        self.chart.for_each_operand(term, |source| {
             let (weight, own_error) = &self.scalars[source as usize];
             (scale, error) = (scale.times(weight), error + own_error);
-        }
+        });
         (scale, error)
     }
 

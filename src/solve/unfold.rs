@@ -9,14 +9,14 @@ use super::Evaluation;
 use super::chart::Term;
 use super::sum::Total;
 use super::term::{Given, Made};
+use super::unknowns::Firsts;
 use crate::cycle::{self, Equations, Halt, Solve, System};
 use crate::kernel::Tensor;
 use crate::weight::Semiring;
 
 pub(super) struct Unfolded<S> {
     pub system: System<S>,
-    /// The first unknown of each block.
-    pub firsts: HashMap<u32, u32>,
+    pub firsts: Firsts,
     /// The relative error of the coefficients.
     pub error: f64,
 }
@@ -29,7 +29,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
         let Unfolded { system, firsts, error } = self.unfold(group)?;
         let solution = cycle::solve(&system, error, self.effort)?;
         for &block in group {
-            let entries = firsts[&block] as usize..firsts[&block] as usize + self.entry_count(block);
+            let entries = firsts.of(block) as usize..firsts.of(block) as usize + self.entry_count(block);
             let (values, error) =
                 (&solution.values[entries.clone()], solution.errors[entries].iter().copied().fold(0.0, f64::max));
             let nonterminal = self.chart.found.nonterminal_of(block);
@@ -50,31 +50,24 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
 
     pub(super) fn unfold(&self, group: &[u32]) -> Result<Unfolded<T::Weight>, Halt> {
         let (mut equations, mut error, mut made) = (Equations::new(0), 0.0f64, Made::new());
-        let firsts: HashMap<u32, u32> =
-            group.iter().map(|&block| (block, equations.add_unknowns(self.entry_count(block)))).collect();
-        // A large cycle is asked about often enough to repay a flag for each source.
-        let mut flags =
-            vec![false; if 64 * group.len() > self.chart.source_count() { self.chart.source_count() } else { 0 }];
-        group.iter().for_each(|&block| flags.get_mut(block as usize).into_iter().for_each(|flag| *flag = true));
-        let is_member =
-            |source: u32| flags.get(source as usize).copied().unwrap_or_else(|| firsts.contains_key(&source));
-        let is_inside =
-            |term: Term| is_member(term.last) || self.chart.head(term).iter().any(|&source| is_member(source));
-        let (mut totals, mut blocks) = (Vec::new(), group.to_vec());
-        // In the order of the chart, which is that of its memory.
-        blocks.sort_unstable();
-        for block in blocks {
+        let first_of = |&block: &u32| (block, equations.add_unknowns(self.entry_count(block)));
+        let firsts = Firsts::new(group.iter().map(first_of), self.chart.source_count());
+        let is_inside = |term: Term| self.chart.operands(term).any(|source| firsts.get(source).is_some());
+        let mut totals = Vec::new();
+        for &block in group {
             self.add_up(&[block], Some(&|term| !is_inside(term)), &mut made, &mut totals)?;
             for Total { scalar, tensor, error: own_error } in totals.drain(..) {
-                let entries =
-                    tensor.iter().flat_map(|tensor| (0..tensor.len()).map(|entry| (entry, tensor.get(entry))));
-                for (entry, weight) in entries.chain([(0, scalar)]).filter(|(_, weight)| !weight.is_zero()) {
-                    equations.add(firsts[&block] + entry as u32, weight, []);
-                }
+                let mut add = |entry: usize, weight: T::Weight| {
+                    if !weight.is_zero() {
+                        equations.add(firsts.of(block) + entry as u32, weight, []);
+                    }
+                };
+                tensor.iter().for_each(|tensor| (0..tensor.len()).for_each(|entry| add(entry, tensor.get(entry))));
+                add(0, scalar);
                 error = error.max(own_error);
             }
             for term in self.chart.terms(block).filter(|&term| is_inside(term)) {
-                error = error.max(self.unfold_term(term, firsts[&block], &firsts, &mut equations)?);
+                error = error.max(self.unfold_term(term, firsts.of(block), &firsts, &mut equations)?);
             }
         }
         Ok(Unfolded { system: equations.finish(), firsts, error })
@@ -85,7 +78,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
         &self,
         term: Term,
         first: u32,
-        firsts: &HashMap<u32, u32>,
+        firsts: &Firsts,
         equations: &mut Equations<T::Weight>,
     ) -> Result<f64, Halt> {
         let (rule, constant) = (self.plan.rule(term.rule), self.constant(term.rule)?);
@@ -93,15 +86,15 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
             (constant.scale.clone(), constant.error, SmallVec::<[u32; 4]>::new());
         let mut unknown_tensors = HashMap::<usize, u32>::default();
         for (index, source) in self.chart.operands(term).enumerate() {
-            match firsts.get(&source) {
-                Some(&first) if rule.operands[index].lanes.is_empty() => scalar_unknowns.push(first),
-                Some(&first) => _ = unknown_tensors.insert(index, first),
+            match firsts.get(source) {
+                Some(first) if rule.operands[index].lanes.is_empty() => scalar_unknowns.push(first),
+                Some(first) => _ = unknown_tensors.insert(index, first),
                 None => (scale, error) = (scale.times(&self.scalars[source as usize].0), error + self.error_of(source)),
             }
         }
         let Some(schedule) = &rule.schedule else {
             self.effort.watch.tick(50)?;
-            equations.add(first, scale, scalar_unknowns);
+            equations.add(first, scale, scalar_unknowns.iter().copied());
             return Ok(error);
         };
         let (given, steps) =

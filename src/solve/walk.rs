@@ -34,6 +34,7 @@ enum FactorName {
 enum Goal {
     Block(u32, usize),
     Draw(FactorName, usize),
+    Drawn(Value),
 }
 
 /// A term with the tensors that it made, or a rule's sum over terms with those that were made of that.
@@ -95,6 +96,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
             self.evaluation.effort.watch.tick(500)?;
             match goal {
                 Goal::Draw(factor, entry) => draws.push(self.draw(factor, entry, choice)?),
+                Goal::Drawn(point) => draws.push(point),
                 Goal::Block(block, entry) => {
                     let term = self.choose_term(block, entry, choice)?;
                     self.push_operands(term, &mut goals);
@@ -117,7 +119,10 @@ impl<'a, T: Tensor> Walker<'a, T> {
             let entry = if operands[at].lanes.is_empty() { 0 } else { self.entries[at] };
             match operands[at].source {
                 Source::Block => Goal::Block(self.evaluation.chart.operand(term, at), entry),
-                Source::ChosenFactor => Goal::Draw(FactorName::Chosen(self.evaluation.chart.operand(term, at)), entry),
+                Source::ChosenFactor => match self.evaluation.chart.point(term, at) {
+                    Some(point) => Goal::Drawn(point),
+                    None => Goal::Draw(FactorName::Chosen(self.evaluation.chart.operand(term, at)), entry),
+                },
                 Source::Constant(_) => Goal::Draw(FactorName::Constant(term.rule, at), entry),
             }
         }));

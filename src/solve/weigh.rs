@@ -72,12 +72,13 @@ type Weigh<W> = fn(&Store, Slot, Precision) -> W;
 
 impl<'a> Job<'a> {
     fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
-        // A chart with joins is found in nearly the order that it is evaluated in, and nearly all of it is needed.
+        // A chart with runs is quickly ordered from its small end, and nearly all of it is needed.
         let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
         let others =
             (0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 }).filter(is_found);
-        let (roots, is_generous) = (chart.roots.iter().copied(), keep != Keep::All && chart.has_joins());
-        let mut order = Order::new(plan, chart, others.chain(roots.clone()), watch)?;
+        let (roots, is_generous) = (chart.roots.iter().copied(), keep != Keep::All && chart.has_runs());
+        let ranged = chart.blocks_with_ranges();
+        let mut order = Order::new(plan, chart, ranged.iter().copied().chain(others).chain(roots.clone()), watch)?;
         // But a cycle is too dear to solve on the chance that it is needed.
         if is_generous && order.has_cycle() {
             order = Order::new(plan, chart, roots, watch)?;

@@ -15,6 +15,18 @@ impl Value {
         column.iter().map(|&value| u32::from(value == self)).sum::<u32>() as usize
     }
 
+    /// Whether two columns of one length are equal. This loop has no way out either.
+    #[inline]
+    pub fn are_same(a: &[Value], b: &[Value]) -> bool {
+        a.iter().zip(b).fold(0, |differences, (a, b)| differences | (a.0 ^ b.0)) == 0
+    }
+
+    /// An integer that is known to be held in its id.
+    #[inline(always)]
+    pub(super) fn small(integer: i32) -> Value {
+        Value(Value::ZERO.0.wrapping_add_signed(integer))
+    }
+
     #[inline(always)]
     fn offset_from_zero(self) -> i32 {
         self.0.wrapping_sub(Value::ZERO.0) as i32
@@ -49,7 +61,7 @@ fn on_integers(left: &[Value], right: &[Value], bits: u32, apply: impl Fn(i32, i
 }
 
 impl Op {
-    pub fn apply_to_columns(self, store: &mut Store, args: &[&[Value]]) -> Vec<Value> {
+    pub(super) fn apply_to_columns(self, store: &mut Store, args: &[&[Value]]) -> Vec<Value> {
         if let &[left, right] = args
             && let Some(results) = self.on_columns_of_integers(left, right)
         {
@@ -88,7 +100,7 @@ impl Op {
 
     /// `None` unless all are so small that the results are held in their ids too.
     fn on_columns_of_integers(self, left: &[Value], right: &[Value]) -> Option<Vec<Value>> {
-        let int = |integer: i32| Value(Value::ZERO.0.wrapping_add_signed(integer));
+        let int = Value::small;
         match self {
             Op::Add => on_integers(left, right, 28, |a, b| int(a + b)),
             Op::Subtract => on_integers(left, right, 28, |a, b| int(a - b)),
@@ -138,15 +150,18 @@ impl Op {
 }
 
 impl Store {
-    /// Each value's size: a small integer itself, or the length of a list; else zero.
+    /// A small integer itself, or the length of a list; else zero.
+    pub(super) fn size(&self, value: Value) -> i32 {
+        value.as_inline().or_else(|| Some(self.list_length(value)? as i64)).unwrap_or(0) as i32
+    }
+
+    /// The size of each value.
     pub fn sizes(&self, column: &[Value]) -> Vec<i32> {
         if are_small(column, 28) {
             return column.iter().map(|value| value.offset_from_zero()).collect();
         }
         let cell = self.nearby_lists(column);
-        let size =
-            |value: Value| value.as_inline().or_else(|| Some(self.list_length(value)? as i64)).unwrap_or(0) as i32;
-        column.iter().map(|&value| cell(value).map_or_else(|| size(value), |(.., length)| length as i32)).collect()
+        column.iter().map(|&value| cell(value).map_or_else(|| self.size(value), |(.., length)| length as i32)).collect()
     }
 }
 

@@ -32,10 +32,7 @@ impl Store {
     /// The parts of a compound other than a list.
     #[inline]
     pub fn parts(&self, value: Value) -> &[Value] {
-        match self.content(value) {
-            Content::Node(_, parts) => parts,
-            _ => &[],
-        }
+        self.as_node(value).map_or(&[], |(_, parts)| parts)
     }
 
     /// The first item and the rest of a list that is not empty.
@@ -66,6 +63,11 @@ impl Store {
 
     /// A map, in which the numbers of equal keys add up.
     pub fn map(&mut self, mut entries: Vec<(Value, Value)>) -> Result<Value, Fault> {
+        let is_plain = |&(key, _): &(Value, Value)| self.canonical(key) == key && !self.is_tracked(key);
+        if entries.iter().all(is_plain) && entries.is_sorted_by(|a, b| a.0 < b.0) {
+            let parts: Vec<[Value; 2]> = entries.into_iter().map(Into::into).collect();
+            return Ok(self.node(Tag::Map, parts.as_flattened()));
+        }
         entries.sort_by_cached_key(|&(key, _)| self.canonical(key));
         let mut parts: Vec<Value> = Vec::with_capacity(2 * entries.len());
         for (key, entry) in entries {
@@ -100,7 +102,10 @@ impl Store {
         match self.content(table) {
             Content::Node(Tag::Map, parts) => {
                 let (pairs, key) = (parts.as_chunks::<2>().0, self.canonical(key));
-                Ok(pairs.binary_search_by_key(&key, |pair| self.canonical(pair[0])).ok().map(|at| pairs[at][1]))
+                // Nearly all keys are their own canonical form, and then no cell need be read.
+                let found = pairs.binary_search_by_key(&key, |pair| pair[0]);
+                let found = found.or_else(|_| pairs.binary_search_by_key(&key, |pair| self.canonical(pair[0])));
+                Ok(found.ok().map(|at| pairs[at][1]))
             }
             Content::Atom(Value::NIL) | Content::Cons(..) => {
                 Ok(self.as_int(key).and_then(|index| self.list_item(table, usize::try_from(index).ok()?)))

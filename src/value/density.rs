@@ -111,6 +111,9 @@ impl Store {
 
     #[inline]
     pub fn weight(&self, slot: Slot) -> Wide {
+        if let Some(double) = self.as_plain_weight(slot.source) {
+            return double.into();
+        }
         match self.family(slot.source) {
             None => self.nearest(slot.source).max(Wide::ZERO),
             Some(family) => self.density(family, self.parts(slot.source), slot.point),
@@ -188,6 +191,9 @@ impl Store {
     /// The relative error of [`Store::weight`], quickly for the plain numbers that most tables hold.
     #[inline]
     pub fn rounding_of(&self, slot: Slot) -> f64 {
+        if self.plain_double(slot.source).is_some() {
+            return f64::EPSILON / 2.0;
+        }
         match self.content(self.untracked(slot.source)) {
             _ if slot.source == Value::ONE => 0.0,
             Content::Int(_) | Content::Real(_, None) => f64::EPSILON / 2.0,

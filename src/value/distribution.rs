@@ -46,7 +46,10 @@ impl Store {
         let probability = |index| number(index, "a probability from 0 to 1", |p| (Wide::ZERO..=Wide::ONE).contains(&p));
         match family {
             Family::Bernoulli => probability(0)?,
-            Family::Uniform => _ = integer(1, "an integer no less than its first", integer(0, "integers", i64::MIN)?)?,
+            Family::Uniform if integer(0, "integers", i64::MIN)? > integer(1, "integers", i64::MIN)? => {
+                return Err(Fault::EmptyRange(parameters[0], parameters[1]));
+            }
+            Family::Uniform => {}
             Family::Binomial => integer(0, "a number of trials", 0).and(probability(1))?,
             Family::Geometric => {
                 number(0, "a probability above 0 and at most 1", |p| p > Wide::ZERO && p <= Wide::ONE)?
@@ -69,6 +72,14 @@ impl Store {
         }
     }
 
+    /// The points of a uniform distribution, if they are small integers.
+    pub fn uniform_points(&self, distribution: Value) -> Option<std::ops::Range<i64>> {
+        let (Some(Family::Uniform), [first, last]) = (self.family(distribution), self.parts(distribution)) else {
+            return None;
+        };
+        Some(first.as_inline()?..last.as_inline()? + 1)
+    }
+
     /// How many points `sample` can draw, at most; `None` if there is no end to them.
     pub fn support_size(&self, distribution: Value) -> Result<Option<u64>, Fault> {
         let parts = self.parts(distribution);
@@ -88,9 +99,18 @@ impl Store {
     /// Appends the slots of the points that are numbered `range` in the support, leaving out those of weight zero.
     pub fn support(&mut self, distribution: Value, range: std::ops::Range<u64>, slots: &mut Vec<Slot>) {
         let Some(family) = self.family(distribution) else {
-            let entries = self.entries(distribution).into_iter().flatten();
-            let wanted = entries.take(range.end as usize).skip(range.start as usize);
-            slots.extend(wanted.map(|(point, source)| Slot { source, point }).filter(|&slot| self.counts(slot)));
+            let (skipped, count) = (range.start as usize, range.end.saturating_sub(range.start) as usize);
+            let mut add = |(point, source)| {
+                if self.counts(Slot { source, point }) {
+                    slots.push(Slot { source, point });
+                }
+            };
+            match self.as_node(distribution) {
+                Some((_, parts)) => {
+                    parts.as_chunks().0.iter().skip(skipped).take(count).for_each(|&pair| add(pair.into()))
+                }
+                None => (0..).map(Value::small).zip(self.items(distribution)).skip(skipped).take(count).for_each(add),
+            }
             return;
         };
         let first = if family == Family::Uniform { self.as_int(self.parts(distribution)[0]).unwrap_or(0) } else { 0 };
@@ -123,11 +143,12 @@ impl Store {
     }
 
     /// A zero whose gradient is wanted counts too: what lies behind it is that gradient.
-    #[inline]
+    #[inline(always)]
     fn counts(&self, slot: Slot) -> bool {
-        if let Content::Real(bits, None) = self.content(slot.source) {
-            return f64::from_bits(bits) > 0.0;
-        }
+        self.plain_double(slot.source).map_or_else(|| self.any_counts(slot), |double| double > 0.0)
+    }
+
+    fn any_counts(&self, slot: Slot) -> bool {
         match self.family(slot.source) {
             None => self.is_tracked(slot.source) || self.weight(slot).is_positive_and_finite(),
             Some(_) => self.in_range(slot) && (self.is_tracked(slot.source) || self.has_mass(slot)),

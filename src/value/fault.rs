@@ -14,6 +14,8 @@ pub(crate) enum Fault {
     RepeatedKey(Value),
     DivisionByZero(Op, Value),
     OutOfRange(Op, Value, Value),
+    /// The bounds that `uniform` was given.
+    EmptyRange(Value, Value),
     NoMatch(Value),
     NotDistribution(Value),
     NotWeight(Value),
@@ -58,6 +60,8 @@ impl Fault {
                     at(format!("{call} is not a finite number"))
                 }
             }
+            Fault::EmptyRange(low, high) => at(format!("`uniform({}, {})` has no values", show(low), show(high)))
+                .help("if such an execution should weigh zero, test the bounds first with `condition`"),
             Fault::NoMatch(value) => at(format!("no pattern matches {}", show(value)))
                 .help("add an arm for it, or `| _ => fail` to give all other values weight zero"),
             Fault::NotDistribution(value) => {

@@ -12,14 +12,16 @@ mod op;
 mod order;
 mod pattern;
 mod print;
+mod series;
 mod store;
 
 pub(crate) use distribution::{Family, Slot};
 pub(crate) use fault::Fault;
-pub(crate) use number::Exactness;
+pub(crate) use number::{Exactness, shortest_double};
 pub(crate) use op::Op;
 pub(crate) use pattern::Pattern;
 pub(crate) use print::{is_name_part, is_name_start, is_symbol_start};
+pub(crate) use series::{Series, Spines};
 pub(crate) use store::{Origin, Store, Tag, View};
 
 /// A value in a [`Store`]. Small integers are held in the id itself.
@@ -53,12 +55,12 @@ impl Value {
     }
 
     #[inline]
-    fn inline(integer: i64) -> Option<Value> {
+    pub fn inline(integer: i64) -> Option<Value> {
         (-INLINE_BIAS..INLINE_BIAS).contains(&integer).then(|| Value(INLINE + (integer + INLINE_BIAS) as u32))
     }
 
     #[inline]
-    fn as_inline(self) -> Option<i64> {
+    pub fn as_inline(self) -> Option<i64> {
         (self.0 >= INLINE).then(|| i64::from(self.0 - INLINE) - INLINE_BIAS)
     }
 }

@@ -46,27 +46,38 @@ fn spelt_fraction(text: &str) -> Option<RBig> {
 }
 
 fn shortest_fraction(double: f64) -> RBig {
-    spelt_fraction(ryu::Buffer::new().format_finite(double)).expect("a finite double prints as a short decimal")
+    spelt_fraction(zmij::Buffer::new().format_finite(double)).expect("a finite double prints as a short decimal")
 }
 
 /// From the first digit that is not zero to the last.
 fn significant_digits(text: &str) -> &[u8] {
-    let power = text.bytes().rev().take_while(|&byte| byte != b'.').position(|byte| byte | 0x20 == b'e');
-    let mut digits = &text.as_bytes()[..text.len() - power.map_or(0, |from_end| from_end + 1)];
+    let mut digits = &text.as_bytes()[..memchr::memchr2(b'e', b'E', text.as_bytes()).unwrap_or(text.len())];
     while let [b'+' | b'-' | b'0' | b'.', rest @ ..] | [rest @ .., b'0' | b'.'] = digits {
         digits = rest;
     }
     digits
 }
 
-fn without_point(digits: &[u8]) -> impl Iterator<Item = &u8> {
-    digits.iter().filter(|&&byte| byte != b'.')
+fn is_shortest_text(text: &str, double: f64) -> bool {
+    let mut buffer = zmij::Buffer::new();
+    let shortest = buffer.format_finite(double);
+    shortest == text || {
+        let (own, least) = (significant_digits(text), significant_digits(shortest));
+        let is_digit = |byte: &&u8| **byte != b'.';
+        own == least || own.iter().filter(is_digit).eq(least.iter().filter(is_digit))
+    }
 }
 
-fn is_shortest_text(text: &str, double: f64) -> bool {
-    let mut buffer = ryu::Buffer::new();
-    let shortest = buffer.format_finite(double);
-    shortest == text || without_point(significant_digits(text)).eq(without_point(significant_digits(shortest)))
+fn finite_double(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|double: &f64| double.is_finite())
+}
+
+/// The double of which `text` is a shortest decimal, so that [`Store::real`] makes the number that it spells.
+pub(crate) fn shortest_double(text: &str) -> Option<f64> {
+    finite_double(text).filter(|&double| match double.is_normal() && double.abs() < 1e15 {
+        true => text.len() <= SAFE_DIGITS || is_shortest_text(text, double),
+        false => significant_digits(text).is_empty(),
+    })
 }
 
 fn whole(double: f64) -> Option<i64> {
@@ -92,13 +103,10 @@ impl Store {
         if let Ok(integer) = text.parse() {
             return Some(self.int(integer));
         }
-        let double = text.parse().ok().filter(|double: &f64| double.is_finite())?;
-        let is_shortest = if !double.is_normal() || double.abs() >= 1e15 {
-            significant_digits(text).is_empty()
-        } else {
-            text.len() <= SAFE_DIGITS || is_shortest_text(text, double)
-        };
-        Some(if is_shortest { self.real(double) } else { self.spelling(double, spelt_fraction(text)?) })
+        match shortest_double(text) {
+            Some(double) => Some(self.real(double)),
+            None => Some(self.spelling(finite_double(text)?, spelt_fraction(text)?)),
+        }
     }
 
     /// The number `double`, which weighs `fraction`.
@@ -145,6 +153,12 @@ impl Store {
             View::Real(double) => Some(double),
             _ => None,
         }
+    }
+
+    /// Nearly every weight in a table is a positive, normal double that means its shortest decimal.
+    #[inline(always)]
+    pub(super) fn as_plain_weight(&self, value: Value) -> Option<f64> {
+        self.plain_double(value).filter(|&double| double >= f64::MIN_POSITIVE)
     }
 
     /// What a number weighs, rounded once.

@@ -1,6 +1,5 @@
 //! Matching a value against a pattern.
 
-use super::store::Content;
 use super::{Fault, Store, Tag, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +18,25 @@ pub(crate) enum Pattern {
 
 type Bound = smallvec::SmallVec<[Value; 4]>;
 
+/// For patterns that match anything.
+#[inline(always)]
+fn bind(patterns: &[Pattern], values: &[Value], bound: &mut Bound) {
+    for (pattern, &value) in patterns.iter().zip(values) {
+        if matches!(pattern, Pattern::Bind) {
+            bound.push(value);
+        }
+    }
+}
+
+fn all_match(patterns: &[Pattern], values: &[Value], store: &Store, bound: &mut Bound) -> Result<bool, Fault> {
+    for (pattern, &value) in patterns.iter().zip(values) {
+        if !pattern.matches(store, value, bound)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 impl Pattern {
     /// Whether `value` matches. What it binds is pushed onto `bound`, and must be discarded if it does not.
     #[inline(always)]
@@ -29,41 +47,29 @@ impl Pattern {
             Pattern::Literal(literal) => return store.equal(*literal, value),
             Pattern::Cons(parts) if parts.iter().all(Pattern::matches_all) => {
                 let Some((head, tail)) = store.split_list(value) else { return Ok(false) };
-                for (part, value) in parts.iter().zip([head, tail]) {
-                    if matches!(part, Pattern::Bind) {
-                        bound.push(value);
-                    }
-                }
+                bind(&parts[..], &[head, tail], bound);
             }
-            _ => return self.matches_compound(store, value, bound),
+            Pattern::Node(tag, patterns) => {
+                let fits = |&(found, parts): &(Tag, &[Value])| found == *tag && parts.len() == patterns.len();
+                let Some((_, parts)) = store.as_node(value).filter(fits) else { return Ok(false) };
+                if !patterns.iter().all(Pattern::matches_all) {
+                    return all_match(patterns, parts, store, bound);
+                }
+                bind(patterns, parts, bound);
+            }
+            Pattern::Cons(_) | Pattern::List(_) => return self.matches_list(store, value, bound),
         }
         Ok(true)
     }
 
-    fn matches_compound(&self, store: &Store, value: Value, bound: &mut Bound) -> Result<bool, Fault> {
-        let (pair, items);
-        let values = match (self, store.content(value)) {
-            (Pattern::Cons(_), Content::Cons(head, tail)) => {
-                pair = [head, tail];
-                &pair
-            }
+    fn matches_list(&self, store: &Store, value: Value, bound: &mut Bound) -> Result<bool, Fault> {
+        match (self, store.split_list(value)) {
+            (Pattern::Cons(parts), Some((head, tail))) => all_match(&parts[..], &[head, tail], store, bound),
             (Pattern::List(patterns), _) if store.list_length(value) == Some(patterns.len()) => {
-                items = store.items(value).collect::<Bound>();
-                &items[..]
+                all_match(patterns, &store.items(value).collect::<Bound>(), store, bound)
             }
-            (Pattern::Node(tag, patterns), Content::Node(found, parts))
-                if found == *tag && parts.len() == patterns.len() =>
-            {
-                parts
-            }
-            _ => return Ok(false),
-        };
-        for (pattern, &value) in self.children().iter().zip(values) {
-            if !pattern.matches(store, value, bound)? {
-                return Ok(false);
-            }
+            _ => Ok(false),
         }
-        Ok(true)
     }
 
     #[inline]

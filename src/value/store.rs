@@ -150,6 +150,15 @@ impl Store {
         }
     }
 
+    /// Whether a value was made in this layer, and so means nothing to others over the same base.
+    pub fn is_own(&self, value: Value) -> bool {
+        (self.offset..self.next_id().0).contains(&value.0)
+    }
+
+    pub fn has_own_values(&self) -> bool {
+        !self.cells.is_empty()
+    }
+
     /// Makes room for about this many more values.
     pub fn reserve(&mut self, values: usize) {
         self.cells.reserve(values);
@@ -201,6 +210,23 @@ impl Store {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn plain_double(&self, value: Value) -> Option<f64> {
+        match value.as_inline().is_none().then(|| self.locate(value).1)?.body {
+            Body::Real(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn as_node(&self, value: Value) -> Option<(Tag, &[Value])> {
+        let (layer, cell) = value.as_inline().is_none().then(|| self.locate(value))?;
+        match cell.body {
+            Body::Node { tag, start, length } => Some((tag, &layer.parts[start as usize..][..length as usize])),
+            _ => None,
+        }
+    }
+
     #[inline]
     pub fn view(&self, mut value: Value) -> View<'_> {
         loop {
@@ -241,12 +267,13 @@ impl Store {
     /// Whether this is a number that is not negative.
     #[inline]
     pub(super) fn is_weight(&self, value: Value) -> bool {
-        match self.content(self.untracked(value)) {
-            Content::Int(integer) => integer >= 0,
-            Content::Real(bits, None) => f64::from_bits(bits) >= 0.0,
-            Content::Real(..) => self.nearest(value) >= crate::number::Wide::ZERO,
-            _ => false,
-        }
+        self.as_plain_weight(value).is_some()
+            || match self.content(self.untracked(value)) {
+                Content::Int(integer) => integer >= 0,
+                Content::Real(bits, None) => f64::from_bits(bits) >= 0.0,
+                Content::Real(..) => self.nearest(value) >= crate::number::Wide::ZERO,
+                _ => false,
+            }
     }
 
     /// Whether some weight can be zero and yet have a gradient: a tracked number is 0, or as a parameter 1.

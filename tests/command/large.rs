@@ -8,7 +8,7 @@ const PARSER: &str = include_str!("../../benches/speed/models/parser-suffixes.sp
 const AUTOMATON: &str = include_str!("../../benches/speed/models/automaton.sp");
 
 /// A repeatable number below `bound`.
-fn scatter(seed: usize, bound: usize) -> usize {
+pub fn scatter(seed: usize, bound: usize) -> usize {
     ((seed as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29).wrapping_mul(0xd134_2543_de82_ef95) >> 33)
         as usize
         % bound
@@ -18,11 +18,11 @@ fn integer(number: usize) -> Datum {
     Datum::Int(number as i64)
 }
 
-fn integers(all: impl IntoIterator<Item = usize>) -> Datum {
+pub fn integers(all: impl IntoIterator<Item = usize>) -> Datum {
     Datum::List(all.into_iter().map(integer).collect())
 }
 
-fn numbers(row: &[f64]) -> Datum {
+pub fn numbers(row: &[f64]) -> Datum {
     Datum::List(row.iter().copied().map(Datum::Float).collect())
 }
 
@@ -32,13 +32,13 @@ fn counts(model: &Model, of: &[&str]) -> Counts {
 
 /// Each rule is a parent, one word or two children, and a weight. The start symbol is 0.
 #[derive(Clone)]
-struct Grammar(Vec<(usize, Vec<usize>, f64)>);
+pub struct Grammar(Vec<(usize, Vec<usize>, f64)>);
 
 impl Grammar {
     const WORDS: usize = 3;
 
     /// Each symbol has `width` pairs of children, which weigh `branching` together, and two words.
-    fn new(symbols: usize, width: usize, branching: f64, ending: f64) -> Grammar {
+    pub fn new(symbols: usize, width: usize, branching: f64, ending: f64) -> Grammar {
         let rules = |parent: usize| {
             let pair = move |at: usize| (scatter(parent, symbols * symbols) + 101 * at) % (symbols * symbols);
             let share = move |at: usize| (2 * at + 1) as f64 / (width * width) as f64;
@@ -54,7 +54,7 @@ impl Grammar {
         Grammar((0..symbols).flat_map(rules).collect())
     }
 
-    fn data(&self) -> Data {
+    pub fn data(&self) -> Data {
         let rule = |(_, side, weight): &(usize, Vec<usize>, f64)| match side[..] {
             [word] => (Datum::Inl(Box::new(integer(word))), Datum::Float(*weight)),
             _ => {
@@ -65,7 +65,7 @@ impl Grammar {
         Data::new().value("p", Datum::List(rows.collect())).value("start", integer(0))
     }
 
-    fn inside(&self, words: &[usize], join: fn(f64, f64) -> f64) -> f64 {
+    pub fn inside(&self, words: &[usize], join: fn(f64, f64) -> f64) -> f64 {
         let (n, symbols) = (words.len(), self.0[self.0.len() - 1].0 + 1);
         let mut chart = vec![vec![vec![0.0; symbols]; n + 1]; n];
         for (i, j) in (1..=n).flat_map(|j| (0..j).rev().map(move |i| (i, j))) {
@@ -93,7 +93,7 @@ impl Grammar {
     }
 }
 
-fn sentence(length: usize) -> Vec<usize> {
+pub fn sentence(length: usize) -> Vec<usize> {
     (0..length).map(|at| scatter(at, Grammar::WORDS)).collect()
 }
 

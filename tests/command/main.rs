@@ -5,6 +5,8 @@ mod large;
 mod limits;
 mod pages;
 mod queries;
+mod splits;
+mod wordings;
 
 use std::io::Write;
 use std::process::{Command, Output, Stdio};

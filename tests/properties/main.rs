@@ -5,12 +5,19 @@
 
 mod agreement;
 mod cases;
+mod chains;
+mod choices;
 mod endless;
 mod executions;
 mod generate;
 mod gradients;
 mod language;
 mod learning;
+mod patterns;
 mod regressions;
+mod results;
 mod shrink;
+mod spans;
+mod stories;
 mod systems;
+mod translation;

@@ -128,3 +128,98 @@ fn a_rule_that_fails_keeps_an_error_that_its_siblings_do_not_meet() {
         assert_eq!(run(&source, &options()).expect_err(&source).kind(), ErrorKind::Model, "{source}");
     }
 }
+
+#[test]
+fn a_zero_whose_gradient_is_wanted_hides_no_error_in_its_product() {
+    let source = "const q = [0, 1]; const b = {1: 0.5}; let x = sample [1, 1] in factor(q[x] * b[x])";
+    assert_eq!(gradient_of_q(source).unwrap_err().kind(), ErrorKind::Model);
+}
+
+#[test]
+fn a_loose_search_for_errors_gives_way_to_a_small_exact_one() {
+    // Only the first two steps can draw a one, but a coin in place of that test would allow 2^40 sums.
+    let source = "fun f(i, sum, ok) = if i = 40 then (factor(1 / (1 + sum)); ok) else
+                    let x = sample uniform(i, i + 1) in f(i + 1, 2 * sum + (if x = 1 then 1 else 0), ok and i < 100000);
+                  condition(f(0, 0, true))";
+    let expected = [0.0, 1.0, 2.0, 3.0].iter().map(|bits| 0.25 / (1.0 + bits * 2f64.powi(38))).sum();
+    assert!(is_close(run(source, &options()).unwrap().total.weight.to_f64(), expected));
+}
+
+#[test]
+fn a_call_is_not_made_where_the_one_before_guards_it() {
+    let source = "fun small(k) = if k = 0 then unit else if k > 3 then fail else small(k - 1);
+                  fun climb(k) = if k = 3 or k > 1000000000 then unit else climb(k + 1);
+                  let k = sample uniform(0, 8) in (small(k); climb(k))";
+    assert!(is_close(run(source, &options()).unwrap().total.weight.to_f64(), 4.0 / 9.0));
+}
+
+#[test]
+fn a_critical_cycle_that_leads_nowhere_adds_nothing_to_a_gradient() {
+    let source = "const q = 0.5;
+                  fun gain() = if flip(q) then (factor(2); gain()) else unit;
+                  fun never(k) = if k = 0 then fail else never(k - 1);
+                  if flip(q) then unit else (gain(); never(3))";
+    assert!(is_close(gradient_of_q(source).unwrap(), 2.0));
+}
+
+#[test]
+fn a_tuple_that_no_arm_matches_is_an_error_whichever_part_each_arm_starts_with() {
+    let source =
+        "case (sample {inl(1): 1, inr(7): 1}, sample {1: 1}) of (inl _, 1) => A | (inr _, 2) => B | (inr 5, 3) => C";
+    assert!(run(source, &options()).unwrap_err().to_string().contains("no pattern matches (inr(7), 1)"));
+}
+
+#[test]
+fn arms_that_share_a_later_part_keep_each_others_errors() {
+    let source = "fun h(x) = if x = 3 then A else if flip(0.5) then B else C;
+                  fun f(x) = case (h(x), x) of
+                    (B, 1) => f(2) | (A, 1) => fail | (B, 2) => f(3) | (C, 1) => 3 | (A, 2) => fail | (C, 2) => 4;
+                  f(1)";
+    assert!(run(source, &options()).unwrap_err().to_string().contains("no pattern matches (A, 3)"));
+}
+
+const APPEND: &str = "fun app(a, b) = case a of [] => b | x :: r => x :: app(r, b);";
+const REVERSE: &str = "fun rev(a, b) = case a of [] => b | x :: r => rev(r, x :: b);";
+
+#[track_caller]
+fn assert_total(source: &str, total: f64) {
+    let answer = run(source, &options()).unwrap();
+    assert!(is_close(answer.total.weight.ln().exp(), total), "{source}: {answer:?}");
+}
+
+#[test]
+fn a_word_is_not_computed_before_what_guards_it() {
+    let ending = "condition(g(sample [0.5, 0.5], 1) = [1, 1, 1])";
+    let by_a_test = "const name = {1: 1};
+        fun g(s, n) = if n = 0 then [sample [0.5, 0.5]] else
+          let l = app(g(s, n - 1), g(s, n - 1)) in if has(name, s) then name[s] :: l else fail;";
+    let by_a_call = "fun g(s, n) = if n = 0 then (condition(flip(s / 2)); [1]) else
+          let l = app(g(s, n - 1), g(s, n - 1)) in 1 // s :: l;";
+    for story in [by_a_test, by_a_call] {
+        assert_total(&format!("{APPEND} {story} {ending}"), 0.125);
+    }
+}
+
+#[test]
+fn words_that_are_compared_have_no_gradient() {
+    let story = "const q = [0, 1];
+        fun g(n) = if n = 0 then [sample [0.5, 0.5]] else app(g(n - 1), g(n - 1));
+        condition(g(1) = q)";
+    let error = gradient_of_q(&format!("{APPEND} {story}")).unwrap_err();
+    assert!(error.to_string().contains("steers control flow"), "{error}");
+}
+
+#[test]
+fn a_reader_is_not_run_for_long_on_lists_that_are_never_finished() {
+    let rejects_late = "fun bits(n, k) = if n = 0 then (condition(k = 1); []) else
+          let x = sample [0.5, 0.5] in x :: bits(n - 1, k + x);
+        rev(bits(40, 0), [])";
+    assert_total(&format!("{REVERSE} {rejects_late}"), 40.0 * 0.5f64.powi(40));
+    let never_ends = "fun g(s) = if s = 0 then [] else sample [1] :: g(s); rev(g(sample [0.5, 0.5]), [])";
+    assert_total(&format!("{REVERSE} {never_ends}"), 0.5);
+    let too_wide = "fun g(n, ok) = if n = 0 then (condition(ok); []) else
+          let x = sample [0.5, 0.5] in x :: g(n - 1, ok and x = 0);
+        fun h(l) = case l of [] => 0 | x :: r => sample uniform(0, x * 1000000000000000) + h(r);
+        h(g(3, true))";
+    assert_total(too_wide, 0.125);
+}

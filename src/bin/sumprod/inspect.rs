@@ -37,7 +37,8 @@ fn format_of(path: &Path) -> Result<DrawingFormat, Failure> {
 }
 
 pub fn draw(shared: &Shared, best: bool, output: &Path) -> Result<u8, Failure> {
-    let (format, options, model) = (format_of(output)?, session::options_of(shared), session::load(shared)?);
+    let (format, options) = (format_of(output)?, session::options_of(shared));
+    let model = session::load(shared, &options)?;
     let ((_, data), progress) = (first_line(shared, &options)?, Progress::start(|| None));
     let drawing = if best { model.draw_best(&data, format, &options) } else { model.draw(&data, format, &options) }?;
     drop(progress);

@@ -85,7 +85,7 @@ pub fn options_of(shared: &Shared) -> Options {
 }
 
 /// The model with its data, of which some may be missing.
-pub fn load(shared: &Shared) -> Result<Model, Failure> {
+pub fn load(shared: &Shared, options: &Options) -> Result<Model, Failure> {
     let model = if shared.model == Path::new("-") {
         let mut bytes = Vec::new();
         io::stdin()
@@ -95,12 +95,13 @@ pub fn load(shared: &Shared) -> Result<Model, Failure> {
     } else {
         Model::open(&shared.model)?
     };
-    Ok(if shared.level == 0 { model.unsimplified() } else { model }.bind(&data_of(shared)?)?)
+    Ok(if shared.level == 0 { model.unsimplified() } else { model }.bind_with(&data_of(shared)?, options)?)
 }
 
 impl Session {
     pub fn open(shared: &Shared) -> Result<Session, Failure> {
-        let (options, model) = (options_of(shared), load(shared)?);
+        let options = options_of(shared);
+        let model = load(shared, &options)?;
         let warnings = model.check(shared.each.as_ref().map(|(name, _)| &**name).as_slice())?;
         let lines = shared.each.as_ref().map(|(name, file)| Corpus::lines(name, file));
         Ok(Session { model, options, lines, json: shared.json, warnings })

@@ -12,11 +12,18 @@ use crate::report::{Diagnostic, Result, Source, Span};
 use crate::value::{Store, Value};
 use rules::Rules;
 
-pub(super) fn read(source: &Source, store: &mut Store, warnings: &mut Vec<Diagnostic>) -> Result<Value> {
+pub(super) fn read(
+    source: &Source,
+    store: &mut Store,
+    warnings: &mut Vec<Diagnostic>,
+    threads: usize,
+) -> Result<Value> {
     let mut rules = Rules::new(source, store);
-    if let Some(lines) = slash::split_lines(source)? {
-        slash::read(source, &lines, &mut rules)?;
-    } else {
+    if let Err(error) = slash::read(source, &mut rules, threads) {
+        if slash::is_the_notation(source)? {
+            return Err(error);
+        }
+        rules = Rules::new(source, store);
         nltk::read(source, &mut rules, warnings)?;
     }
     if rules.is_empty() {
@@ -67,6 +74,17 @@ mod tests {
             r##""|": {inl("'a'"): 2, inl("/"): 0.001, Seq(["|", "|", "#"]): 1}}"##
         );
         assert_reads(Grammar, text, expected);
+    }
+
+    #[test]
+    fn a_file_that_two_threads_read_keeps_its_order_and_its_mistakes() {
+        let lines: Vec<String> = (0..20_000).map(|at| format!("S -> word{at:05} / {at}.5\n")).collect();
+        let rules: Vec<String> = (0..20_000).map(|at| format!("inl(\"word{at:05}\"): {at}.5")).collect();
+        assert_reads(Grammar, &lines.concat(), &format!("{{S: {{{}}}}}", rules.join(", ")));
+        for (odd, expected) in [("S -> a / -1\n", "1001:10 the weight `-1` is negative"), ("S / 1\n", "1001:1 a rule")]
+        {
+            assert_refused(Grammar, &[&lines[..1000].concat(), odd, &lines[1000..].concat()].concat(), expected);
+        }
     }
 
     #[test]

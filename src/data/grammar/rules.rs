@@ -32,7 +32,7 @@ pub struct Rules<'a> {
     nonterminals: Vec<Nonterminal<'a>>,
     latest_left: usize,
     /// Each right-hand side of two nonterminals, which a dense grammar has many times.
-    pairs: HashMap<[Value; 2], Value>,
+    pairs: HashMap<(Value, Value), Value>,
 }
 
 /// A name of up to seven bytes as a number, which is quicker to hash and compare.
@@ -71,9 +71,9 @@ impl<'a> Rules<'a> {
         let right = match *right {
             [word @ Symbol::Word(_)] => self.value(word),
             [first @ Symbol::Nonterminal(_), second @ Symbol::Nonterminal(_)] => {
-                let pair = [self.value(first), self.value(second)];
-                *self.pairs.entry(pair).or_insert_with(|| {
-                    let pair = self.store.tuple(&pair);
+                let (first, second) = (self.value(first), self.value(second));
+                *self.pairs.entry((first, second)).or_insert_with(|| {
+                    let pair = self.store.tuple(&[first, second]);
                     self.store.node(Tag::Inr, &[pair])
                 })
             }

@@ -2,11 +2,16 @@
 
 use super::rules::{Rules, Symbol};
 use super::weight;
+use crate::data::ahead::take_each;
 use crate::data::{is_decimal, span_of};
+use crate::lists::Lists;
 use crate::report::{Result, Source};
+use crate::value::shortest_double;
 
-/// A rule and its weight.
-type Line<'a> = (&'a str, &'a str);
+const BATCH_LINES: usize = 512;
+/// In bytes.
+const WORTH_A_THREAD: usize = 1 << 18;
+const SHORTEST_LINE: usize = "S-> / 1\n".len();
 
 fn lines(source: &Source) -> impl Iterator<Item = &str> {
     let (text, mut start) = (&source.text, 0);
@@ -15,7 +20,7 @@ fn lines(source: &Source) -> impl Iterator<Item = &str> {
 }
 
 /// What is before and after a line's last ` / `.
-fn split_weight(line: &str) -> Option<Line<'_>> {
+fn split_weight(line: &str) -> Option<(&str, &str)> {
     let mut rest = line;
     loop {
         let at = memchr::memrchr(b'/', rest.as_bytes())?;
@@ -27,13 +32,10 @@ fn split_weight(line: &str) -> Option<Line<'_>> {
     }
 }
 
-/// `None` unless every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
-pub fn split_lines(source: &Source) -> Result<Option<Vec<Line<'_>>>> {
-    let split = |line| split_weight(line).filter(|(_, weight)| is_decimal(weight)).ok_or(line);
-    let odd = match lines(source).map(split).collect() {
-        Ok(all) => return Ok(Some(all)),
-        Err(odd) => odd,
-    };
+/// Whether every line ends in ` / NUMBER`. If most rules do, the others are mistakes, and not NLTK's notation.
+pub fn is_the_notation(source: &Source) -> Result<bool> {
+    let is_odd = |line: &&str| !split_weight(line).is_some_and(|(_, weight)| is_decimal(weight));
+    let Some(odd) = lines(source).find(is_odd) else { return Ok(true) };
     let rules = || lines(source).filter(|line| !line.starts_with('#'));
     let has_weight = |line: &&str| {
         split_weight(line).is_some_and(|(rule, weight)| {
@@ -43,7 +45,7 @@ pub fn split_lines(source: &Source) -> Result<Option<Vec<Line<'_>>>> {
         })
     };
     if rules().filter(has_weight).count() < rules().count().div_ceil(2).max(1) {
-        return Ok(None);
+        return Ok(false);
     }
     let (place, help) = match split_weight(odd) {
         _ if odd.starts_with('#') && !odd.contains("->") => (odd, "remove it: this notation has no comments"),
@@ -54,30 +56,89 @@ pub fn split_lines(source: &Source) -> Result<Option<Vec<Line<'_>>>> {
     Err(source.diagnostic(span_of(source, place), message).help(help).into())
 }
 
-pub fn read<'a>(source: &'a Source, lines: &[Line<'a>], rules: &mut Rules<'a>) -> Result<()> {
-    let mut right = Vec::new();
-    rules.reserve(lines.len());
-    for &(rule, text) in lines {
-        let Some((left, symbols)) = split_arrow(rule) else {
-            let bad = source.diagnostic(
-                span_of(source, rule).to(span_of(source, text)),
-                "a rule must start with one nonterminal and `->`",
-            );
-            return Err(bad.help("write it like S -> NP VP / 0.9; this notation has no comments").into());
+/// Some lines, taken apart.
+#[derive(Default)]
+struct Batch<'a> {
+    lefts: Vec<&'a str>,
+    rights: Lists<Symbol<'a>>,
+    /// Each as a double, if that says all, and as it is written.
+    weights: Vec<(Option<f64>, &'a str)>,
+    /// The line after these, if it is no rule.
+    odd: Option<&'a str>,
+}
+
+fn batches(source: &Source) -> impl Iterator<Item = Batch<'_>> {
+    let (mut lines, mut right) = (lines(source).peekable(), Vec::new());
+    std::iter::from_fn(move || {
+        let mut batch = lines.peek().map(|_| Batch::default())?;
+        for line in lines.by_ref().take(BATCH_LINES) {
+            let Some((left, weight)) = split_plain(line, &mut right).or_else(|| split_any(line, &mut right)) else {
+                batch.odd = Some(line);
+                break;
+            };
+            if let [Symbol::Nonterminal(word)] = right[..] {
+                right[0] = Symbol::Word(word);
+            }
+            batch.lefts.push(left);
+            batch.rights.push(right.iter().copied());
+            batch.weights.push((shortest_double(weight).filter(|&double| double >= 0.0), weight));
+        }
+        Some(batch)
+    })
+}
+
+/// An error may only mean that this is not the file's notation.
+pub fn read<'a>(source: &'a Source, rules: &mut Rules<'a>, threads: usize) -> Result<()> {
+    let add = |Batch { lefts, rights, weights, odd }| {
+        if rules.is_empty() && !lefts.is_empty() {
+            let line_ends = memchr::memchr_iter(b'\n', source.text.as_bytes()).count();
+            rules.reserve(line_ends.min(source.text.len() / SHORTEST_LINE));
+        }
+        // A loop that does nothing else can wait for several places in the store at once.
+        let value = |(double, text): (Option<f64>, &str)| match double {
+            Some(double) => Ok(rules.store.real(double)),
+            None => weight(text, source, rules.store),
         };
-        right.clear();
-        if symbols.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
-            right.extend(symbols.split_ascii_whitespace().map(Symbol::Nonterminal));
-        } else {
-            right.extend(symbols.split_whitespace().map(Symbol::Nonterminal));
+        let weights = weights.into_iter().map(value).collect::<Result<Vec<_>>>()?;
+        for ((left, right), weight) in lefts.into_iter().zip(rights.iter()).zip(weights) {
+            rules.add(left, right, weight);
         }
-        if let [Symbol::Nonterminal(word)] = right[..] {
-            right[0] = Symbol::Word(word);
+        let Some(line) = odd else { return Ok(()) };
+        let bad = source.diagnostic(span_of(source, line), "a rule must start with one nonterminal and `->`");
+        Err(bad.help("write it like S -> NP VP / 0.9; this notation has no comments").into())
+    };
+    take_each(|| batches(source), threads > 1 && source.text.len() >= WORTH_A_THREAD, add)
+}
+
+/// A line's left side and its weight. The symbols on its right replace those in `right`.
+fn split_any<'a>(line: &'a str, right: &mut Vec<Symbol<'a>>) -> Option<(&'a str, &'a str)> {
+    let (rule, weight) = split_weight(line)?;
+    let (left, symbols) = split_arrow(rule)?;
+    right.clear();
+    right.extend(symbols.split_whitespace().map(Symbol::Nonterminal));
+    Some((left, weight))
+}
+
+/// The same in one pass, for a line of ASCII with one space between any two parts, as programs write them.
+#[inline]
+fn split_plain<'a>(line: &'a str, right: &mut Vec<Symbol<'a>>) -> Option<(&'a str, &'a str)> {
+    let mut rest = line;
+    let mut next_part = || {
+        let end = rest.bytes().position(|byte| !byte.is_ascii_graphic())?;
+        let (part, later) = rest.split_at(end);
+        rest = later.strip_prefix(' ').filter(|_| end > 0)?;
+        Some((part, rest))
+    };
+    let (left, arrow) = (next_part()?.0, next_part()?.0);
+    (arrow == "->").then(|| right.clear())?;
+    loop {
+        match next_part()? {
+            ("/", weight) if memchr::memchr(b'/', weight.as_bytes()).is_none() => {
+                return weight.as_bytes().first()?.is_ascii_graphic().then_some((left, weight));
+            }
+            (symbol, _) => right.push(Symbol::Nonterminal(symbol)),
         }
-        let weight = weight(text, source, rules.store)?;
-        rules.add(left, &right, weight);
     }
-    Ok(())
 }
 
 fn split_arrow(rule: &str) -> Option<(&str, &str)> {

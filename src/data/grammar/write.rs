@@ -9,7 +9,7 @@ use crate::value::{Store, Tag, Value, View};
 
 /// `grammar` in the notation of `original`; `None` if it is no grammar.
 pub fn write(original: &Source, store: &Store, grammar: Value) -> Option<String> {
-    let has_slashes = slash::split_lines(original).ok()?.is_some();
+    let has_slashes = slash::is_the_notation(original).ok()?;
     let mut out = String::new();
     // Other tools take the start symbol from a `%start` line or from the first rule, so both stay.
     let lines = original.text.lines().map(str::trim);

@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, VecDeque};
 
 use foldhash::{HashMap, HashSet};
 
-use crate::fgg::{Edge, Env, Fgg, Label, NodeId, NonterminalId, Notation, Row, Rule, Var, Wiring};
+use crate::fgg::{Edge, Env, Fgg, Label, NodeId, NonterminalId, Notation, Place, Row, Rule, Var, Wiring};
 use crate::limits::Watch;
-use crate::plan::{Place, Rows};
+use crate::plan::Rows;
 use crate::report::{Error, Result};
 use crate::value::{Slot, Store, Value};
 

@@ -63,7 +63,7 @@ fn without_python_numbers(text: &str) -> Option<String> {
 impl<'a> Json<'a> {
     pub fn parse(source: &'a Source) -> Result<Self> {
         let masked = without_python_numbers(&source.text).map(|text| Source::new(&source.name, text));
-        data::read(Format::Json, masked.as_ref().unwrap_or(source), &mut Store::new(), &mut Vec::new())?;
+        data::read(Format::Json, masked.as_ref().unwrap_or(source), &mut Store::new(), &mut Vec::new(), 1)?;
         let start = source.text.len() - source.text.trim_start().len();
         Ok(Json { source, span: Span::new(start, source.text.trim_end().len()) })
     }

@@ -9,6 +9,12 @@ use crate::solve::unfold::Unfolded;
 impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     /// Adds it to the adjoints of the cycle's blocks.
     pub(super) fn close_cycle(&mut self, group: &[u32]) -> Result<(), Halt> {
+        // A cycle that nothing flows into adds nothing, even at the point where it diverges.
+        let gets_nothing =
+            |&block: &u32| (0..self.evaluation.entry_count(block)).all(|at| self.adjoints.entry(block, at).is_zero());
+        if group.iter().all(gets_nothing) {
+            return Ok(());
+        }
         let Some(most_sweeps) = self.evaluation.sweeps_worth_making(group) else { return self.solve_transposed(group) };
         let given = self.take_all(group)?;
         self.switch_sweeps(group);
@@ -64,7 +70,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         let evaluation = self.evaluation;
         let Unfolded { system, firsts, error } = evaluation.unfold(group)?;
         let mut transposed = Equations::new(system.len());
-        let entries = |block: u32| (0..evaluation.entry_count(block)).zip(firsts[&block]..);
+        let entries = |block: u32| (0..evaluation.entry_count(block)).zip(firsts.of(block)..);
         for &block in group {
             entries(block).for_each(|(entry, unknown)| transposed.add(unknown, self.adjoints.entry(block, entry), []));
         }

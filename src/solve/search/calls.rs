@@ -36,6 +36,8 @@ pub(super) struct Awaiting {
     pub waiters: SmallVec<[u32; 4]>,
     members: Option<Box<Members>>,
     pub released: u32,
+    /// How many results have been put in the index, which waits until one is looked for.
+    indexed: u32,
     releases: u32,
     pub is_expanded: bool,
 }
@@ -89,10 +91,21 @@ impl Search<'_> {
     }
 
     #[inline]
-    pub(super) fn block(&self, call: u32, keys: Keys) -> Option<u32> {
-        match self.results(call) {
-            many if many.len() > FEW_RESULTS => self.block_ids.find(call, keys),
-            few => few.iter().copied().find(|&block| self.found.blocks[block as usize].1 == keys),
+    pub(super) fn block(&mut self, call: u32, keys: Keys) -> Option<u32> {
+        let results = self.results(call);
+        if results.len() <= FEW_RESULTS {
+            return results.iter().copied().find(|&block| self.found.blocks[block as usize].1 == keys);
+        }
+        self.index_results(call);
+        self.block_ids.find(call, keys)
+    }
+
+    #[inline]
+    fn index_results(&mut self, call: u32) {
+        let at = self.place_of(call);
+        let Awaiting { results, indexed, .. } = &mut self.awaited[at];
+        for &block in &results[std::mem::replace(indexed, results.len() as u32) as usize..] {
+            self.block_ids.find_or_insert(call, self.found.blocks[block as usize].1, block);
         }
     }
 
@@ -113,15 +126,10 @@ impl Search<'_> {
             let is_loop = self.plan.fgg[self.found.calls[call as usize].0].meaning == Meaning::Loop;
             own.members = (self.heaviest.is_none() && !is_loop).then(Box::default);
         }
-        let unindexed = match own.results.len() {
-            count if count == FEW_RESULTS + 1 => &own.results[..],
-            count if count > FEW_RESULTS => &own.results[count - 1..],
-            _ => &[],
-        };
-        for &block in unindexed {
+        let unnumbered = if own.results.len() == FEW_RESULTS + 1 { 0 } else { own.results.len() - 1 };
+        for &block in &own.results[unnumbered..] {
+            let Some(members) = &mut own.members else { break };
             let keys = self.found.blocks[block as usize].1;
-            self.block_ids.find_or_insert(call, keys, block);
-            let Some(members) = &mut own.members else { continue };
             let number = self.key_numbers.find_or_insert(0, keys, self.numbered_keys.len() as u32);
             self.numbered_keys.extend((number as usize == self.numbered_keys.len()).then_some(keys));
             if !members.insert(number) {
@@ -149,6 +157,9 @@ impl Search<'_> {
 
     pub(super) fn release_block(&mut self, block: u32) -> Result<(), Stop> {
         let call = self.found.blocks[block as usize].0;
+        if self.results(call).len() > FEW_RESULTS {
+            self.index_results(call);
+        }
         let Awaiting { results, released, .. } = self.awaiting(call);
         let first = *released as usize;
         let Some(offset) = results[first..].iter().position(|&other| other == block) else { return Ok(()) };
@@ -170,9 +181,21 @@ impl Search<'_> {
             missing.into_iter().for_each(|number| _ = self.add_block(caller, self.numbered_keys[number as usize]));
             return Ok(());
         }
+        // The callee's results all differ, so they can only repeat those that the caller had before.
+        let keys_of = |search: &Self, block: u32| search.found.blocks[block as usize].1;
+        let before = Some(self.results(caller)).filter(|own| own.len() <= FEW_RESULTS);
+        let before: Option<SmallVec<[Keys; FEW_RESULTS]>> =
+            before.map(|own| own.iter().map(|&block| keys_of(self, block)).collect());
         for index in results {
-            let block = self.results(callee)[index as usize];
-            self.add_result(caller, self.found.blocks[block as usize].1);
+            let keys = keys_of(self, self.results(callee)[index as usize]);
+            let is_known = match (&before, &self.awaited[own as usize].members) {
+                (Some(before), _) => before.contains(&keys),
+                (_, Some(members)) => self.key_numbers.find(0, keys).is_some_and(|number| members.contains(number)),
+                _ => self.block(caller, keys).is_some(),
+            };
+            if !is_known {
+                self.add_block(caller, keys);
+            }
         }
         Ok(())
     }

@@ -2,14 +2,17 @@
 
 mod calls;
 mod frontier;
+mod linear;
+mod ranges;
 mod steps;
 
 use calls::{Awaiting, Call, FEW_RESULTS, Results};
 pub(super) use frontier::{Awaited, Pending};
 
 use super::agenda::{Heaviest, InOrder, Task};
-use super::chart::{Chart, Term};
+use super::chart::{Chart, Gathered, Term};
 use super::keys::{CallIndex, Index};
+use super::ranges::Ranges;
 use super::tables::KeyedTables;
 use super::{Found, Keys};
 use crate::limits::{Stop, Watch};
@@ -49,7 +52,7 @@ pub(crate) struct Search<'a> {
     /// The keys in the bit sets, numbered.
     key_numbers: Index,
     numbered_keys: Vec<Keys>,
-    tables: KeyedTables,
+    tables: KeyedTables<'a>,
     /// Each with the start of its registers in `saved`.
     waiters: Vec<(Cursor, u32)>,
     saved: Vec<Value>,
@@ -58,6 +61,7 @@ pub(crate) struct Search<'a> {
     /// Terms by their block, and terms whose last operand is any result of a call, by their own call.
     terms: Grouping<Term>,
     tails: Vec<(u32, Term)>,
+    ranges: ranges::OpenRanges,
     operands: Vec<u32>,
     in_order: InOrder,
     /// The most that any call has of depth or of releases. A search without end has no bound on one of them.
@@ -82,12 +86,13 @@ impl<'a> Search<'a> {
             block_ids: Index::default(),
             key_numbers: Index::default(),
             numbered_keys: Vec::new(),
-            tables: KeyedTables::default(),
+            tables: KeyedTables::new(plan),
             waiters: Vec::new(),
             saved: Vec::new(),
             trails: Vec::new(),
             terms: Grouping::default(),
             tails: Vec::new(),
+            ranges: ranges::OpenRanges::default(),
             operands: Vec::new(),
             in_order: InOrder::default(),
             deepest: 0,
@@ -104,6 +109,12 @@ impl<'a> Search<'a> {
         self.plan.reach.as_ref().map(|reach| reach.allowance(&self.found.store, &self.found.globals))
     }
 
+    /// Runs within that allowance, and within so many calls and blocks, and so many terms.
+    pub fn run_within(&mut self, blocks: f64, terms: f64) -> Result<Progress, Stop> {
+        let own = self.allowance().unwrap_or(Allowance { depth: f64::INFINITY, blocks, terms });
+        self.run(Some(Allowance { blocks: own.blocks.min(blocks), terms: own.terms.min(terms), ..own }))
+    }
+
     /// Goes on until nothing is left or the allowance is used up.
     pub fn run(&mut self, allowance: Option<Allowance>) -> Result<Progress, Stop> {
         if self.calls.is_empty() {
@@ -114,7 +125,8 @@ impl<'a> Search<'a> {
             let is_spent = allowance.is_some_and(|most| {
                 f64::from(self.deepest) > most.depth
                     || self.found.size() as f64 > most.blocks
-                    || (self.terms.len() + self.waiters.len() + self.tails.len()) as f64 > most.terms
+                    || (self.terms.len() + self.waiters.len() + self.tails.len() + self.ranges.len()) as f64
+                        > most.terms
             });
             if is_spent || self.is_abandoned {
                 return Ok(Progress::Unfinished);
@@ -134,11 +146,12 @@ impl<'a> Search<'a> {
         stop.error(|message| self.found.describe_growth(self.plan, message))
     }
 
-    /// The chart so far. It takes `found`, which must be given back for the search to go on.
+    /// The chart so far, of a scalar plan. It takes `found`, which must be given back for the search to go on.
     pub fn chart(&mut self) -> Chart {
         let (terms, mut operands) = (self.terms.clone(), self.operands.clone());
         let (pending, roots) = (self.pending(&mut operands), self.results(0).to_vec());
-        Chart::new(self.plan, std::mem::take(&mut self.found), terms, Vec::new(), operands, pending, roots)
+        let terms = Gathered { stored: terms, tails: Vec::new(), ranges: Ranges::default(), operands };
+        Chart::new(self.plan, std::mem::take(&mut self.found), terms, pending, roots)
     }
 
     /// The chart of a search that is complete.
@@ -146,12 +159,17 @@ impl<'a> Search<'a> {
         self.call_ids = CallIndex::new(0);
         (self.trails, self.waiters, self.saved) = Default::default();
         let (mut terms, mut tails) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.tails));
+        // A caller that has joined terms has all its tails joined, so that they can make one run.
+        let mut is_joined = vec![false; if tails.is_empty() { 0 } else { self.calls.len() }];
+        tails
+            .iter()
+            .for_each(|&(caller, term)| is_joined[caller as usize] |= self.results(term.last).len() > FEW_RESULTS);
         tails.retain(|&(caller, term)| {
-            let results = self.results(term.last);
-            if results.len() > FEW_RESULTS {
+            if is_joined[caller as usize] {
                 return true;
             }
-            for &last in results {
+            for index in 0..self.results(term.last).len() {
+                let last = self.results(term.last)[index];
                 if let Some(block) = self.block(caller, self.found.blocks[last as usize].1) {
                     terms.add(block, Term { last, ..term });
                 }
@@ -160,7 +178,14 @@ impl<'a> Search<'a> {
         });
         let roots = self.results(0).to_vec();
         (self.calls, self.awaited, self.block_ids) = Default::default();
-        Chart::new(self.plan, self.found, terms, tails, self.operands, Vec::new(), roots)
+        let ranges = self.ranges.finish(self.found.blocks.len());
+        Chart::new(
+            self.plan,
+            self.found,
+            Gathered { stored: terms, tails, ranges, operands: self.operands },
+            Vec::new(),
+            roots,
+        )
     }
 
     fn expand(&mut self, call: u32) -> Result<(), Stop> {

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::calls::{Results, TAIL};
 use super::{Cursor, NO_TRAIL, Search};
-use crate::fgg::{Env, Expr, Label, NodeId, Row};
+use crate::fgg::{Env, Expr, Label, NodeId, Place, Row};
 use crate::kernel::with_each;
 use crate::limits::Stop;
 use crate::number::Wide;
-use crate::plan::{Action, Factors, KeyStep, Place, Site, Table, Tables};
+use crate::plan::{Action, Factors, KeyStep, Site, Table, Tables};
 use crate::solve::Keys;
 use crate::solve::agenda::{Task, raise};
 use crate::solve::chart::{NO_OPERAND, Term, factor_operand};
@@ -56,7 +56,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline(always)]
-    fn evaluate(&mut self, formula: &Expr) -> Option<Value> {
+    pub(super) fn evaluate(&mut self, formula: &Expr) -> Option<Value> {
         formula.evaluate(&mut self.found.store, Env { nodes: &self.registers, globals: &self.found.globals }).ok()
     }
 
@@ -72,9 +72,7 @@ impl<'a> Search<'a> {
             [] => Keys::NONE,
             [only] => Keys::pair(Value::UNIT, value(only)),
             [first, last] => Keys::pair(value(first), value(last)),
-            [others @ .., last] => {
-                Keys::pair(with_each(others, value, |others| self.found.store.tuple(others)), value(last))
-            }
+            _ => with_each(atoms, value, |values| Keys::of(values, &mut self.found.store)),
         }
     }
 
@@ -84,7 +82,7 @@ impl<'a> Search<'a> {
 
     /// The step's table for the keys in the registers; of a distribution without end, the window from `first` on.
     #[inline(always)]
-    fn table(&mut self, at: Cursor, site: &Site, first: u64) -> Result<Table, Stop> {
+    pub(super) fn table(&mut self, at: Cursor, site: &Site, first: u64) -> Result<Table, Stop> {
         let request = Request { rule: at.rule, step: at.step, first };
         let (table, met) = self.tables.get(request, site, &mut self.registers, &mut self.found, self.watch)?;
         if met.fault {
@@ -118,7 +116,7 @@ impl<'a> Search<'a> {
 
     /// The cursor after a step that chose `operand`.
     #[inline(always)]
-    fn past(&mut self, at: Cursor, operand: u32, log_weight: impl FnOnce(&Self) -> f64) -> Cursor {
+    pub(super) fn past(&mut self, at: Cursor, operand: u32, log_weight: impl FnOnce(&Self) -> f64) -> Cursor {
         if self.heaviest.is_some() {
             let sum = self.log_weight_of(at.trail) + log_weight(self);
             self.heaviest.iter_mut().for_each(|agenda| agenda.trails.push(sum));
@@ -128,7 +126,7 @@ impl<'a> Search<'a> {
     }
 
     #[inline(always)]
-    fn take_factor(&mut self, at: Cursor, site: &Site, table: Table, index: usize) -> Cursor {
+    pub(super) fn take_factor(&mut self, at: Cursor, site: &Site, table: Table, index: usize) -> Cursor {
         let width = site.key_outputs.len();
         for (column, node) in site.key_outputs.iter().enumerate() {
             self.registers[node.index()] = self.factors_of(site).keys(table, width)[index * width + column];
@@ -153,6 +151,11 @@ impl<'a> Search<'a> {
             self.registers[node.index()] = keys.get(&self.found.store, index, results.len());
         }
         self.past(at, block, |search| search.heaviest.as_ref().map_or(0.0, |agenda| agenda.blocks[block as usize]))
+    }
+
+    #[inline]
+    pub(super) fn branch_among(&mut self, at: Cursor, table: Table) {
+        self.branches.push(Branch { at, among: Among::Factors(table), left: 0..table.len });
     }
 
     pub(super) fn exhaust_branches(&mut self) -> Result<(), Stop> {
@@ -231,6 +234,7 @@ impl<'a> Search<'a> {
                     at = next;
                     continue;
                 }
+                Action::Each(site) if rule.range.is_some() && self.take_range(at, site)? => return Ok(()),
                 Action::Each(site) => match self.table(at, site, 0)? {
                     table if table.len == 1 => {
                         at = self.take_factor(at, site, table, 0);
@@ -245,7 +249,7 @@ impl<'a> Search<'a> {
                                     .collect()
                             });
                         }
-                        self.branches.push(Branch { at, among: Among::Factors(table), left: 0..table.len });
+                        self.branch_among(at, table);
                         return Ok(());
                     }
                 },
@@ -330,7 +334,7 @@ impl<'a> Search<'a> {
         if let Action::Each(site) = &self.step_at(at).action {
             let table = self.table(at, site, first)?;
             self.found.far_points += first;
-            self.branches.push(Branch { at, among: Among::Factors(table), left: 0..table.len });
+            self.branch_among(at, table);
         }
         self.exhaust_branches()
     }

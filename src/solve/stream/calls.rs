@@ -7,13 +7,12 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::{is_stretch, pick};
-use crate::value::{Store, Value};
+use super::is_stretch;
+use crate::value::{Series, Store, Value};
 
 #[derive(Default)]
 pub(super) struct Calls {
-    /// A column for each key.
-    keys: Vec<Vec<Value>>,
+    keys: Vec<Series>,
     len: usize,
     /// The key that goes up by one, and its size in the first call.
     line: Option<(usize, i32)>,
@@ -35,9 +34,9 @@ impl Calls {
     }
 
     pub fn reset(&mut self, keys: usize) {
-        self.keys.resize_with(keys, Vec::new);
+        self.keys.clear();
+        self.keys.resize(keys, Series::Listed(Vec::new()));
         self.numbers.resize_with(keys.max(2) - 1, HashMap::default);
-        self.keys.iter_mut().for_each(Vec::clear);
         self.numbers.iter_mut().for_each(HashMap::clear);
         (self.len, self.line) = (0, None);
     }
@@ -46,14 +45,17 @@ impl Calls {
         self.len
     }
 
-    pub fn keys(&self) -> &[Vec<Value>] {
+    pub fn keys(&self) -> &[Series] {
         &self.keys
     }
 
     /// `None` unless the calls stay on a line. The first rows choose its key from `axes`.
-    pub fn extend_line(&mut self, keys: &[Vec<Value>], axes: &[usize], store: &Store) -> Option<Extension> {
+    pub fn extend_line(&mut self, keys: &[Series], rows: usize, axes: &[usize], store: &Store) -> Option<Extension> {
         let start_along = |axis: usize| {
-            let sizes = store.sizes(&keys[axis]);
+            if let Some(sizes) = keys[axis].even_sizes(store) {
+                return (sizes.step == 1 || rows == 1).then_some((axis, sizes.first));
+            }
+            let sizes = store.sizes(&keys[axis].listed(rows));
             is_stretch(sizes.iter().map(|&size| size as u32)).then(|| (axis, sizes[0]))
         };
         let ((axis, start), first) = match self.line {
@@ -61,17 +63,20 @@ impl Calls {
             None if self.len == 0 => axes.iter().find_map(|&axis| start_along(axis)).map(|line| (line, line.1))?,
             None => return None,
         };
-        let (rows, gap) = (keys[axis].len(), i64::from(start) - i64::from(first));
+        let gap = i64::from(start) - i64::from(first);
         let (before, first_call) = (usize::try_from(-gap).unwrap_or(0), usize::try_from(gap).unwrap_or(0));
         let known = before..before + rows.checked_sub(before)?.min(self.len.checked_sub(first_call)?);
-        let agrees = |(own, column): (&Vec<Value>, &Vec<Value>)| {
-            own[first_call..].iter().zip(&column[known.clone()]).map(|(a, b)| u32::from(a != b)).sum::<u32>() == 0
+        let joined = |(own, key): (&Series, &Series)| {
+            if self.len == 0 {
+                return Some(key.clone());
+            }
+            Series::joined([(own, before), (key, first_call)]).or_else(|| {
+                let (own, key) = (own.listed(self.len), key.listed(rows));
+                Value::are_same(&own[first_call..][..known.len()], &key[known.clone()])
+                    .then(|| Series::Listed([&key[..known.start], &own, &key[known.end..]].concat()))
+            })
         };
-        self.keys.iter().zip(keys).all(agrees).then_some(())?;
-        for (own, column) in self.keys.iter_mut().zip(keys) {
-            own.splice(..0, column[..known.start].iter().copied());
-            own.extend_from_slice(&column[known.end..]);
-        }
+        self.keys = self.keys.iter().zip(keys).map(joined).collect::<Option<_>>()?;
         (self.len, self.line) = (self.len + rows - known.len(), Some((axis, first.min(start))));
         Some(Extension { known, first_call: first_call as u32 })
     }
@@ -79,7 +84,8 @@ impl Calls {
     /// Appends each row's call to `callees`, and returns the rows that have made new ones.
     pub fn scatter(&mut self, keys: &[Vec<Value>], rows: Range<usize>, callees: &mut Vec<u32>) -> Vec<u32> {
         if self.line.take().is_some() {
-            number(&mut self.numbers, &self.keys, 0..self.len);
+            let own: Vec<_> = self.keys.iter().map(|key| key.listed(self.len).into_owned()).collect();
+            number(&mut self.numbers, &own, 0..self.len);
         }
         let (numbers, mut fresh) = (number(&mut self.numbers, keys, rows.clone()), Vec::new());
         for (row, &call) in (rows.start as u32..).zip(&numbers) {
@@ -90,7 +96,7 @@ impl Calls {
         self.keys
             .iter_mut()
             .zip(keys)
-            .for_each(|(own, column)| own.extend(fresh.iter().map(|&row| column[row as usize])));
+            .for_each(|(own, column)| own.listed_mut(self.len).extend(fresh.iter().map(|&row| column[row as usize])));
         self.len += fresh.len();
         callees.extend(numbers);
         fresh
@@ -99,12 +105,12 @@ impl Calls {
     /// Puts calls that came in out of order on a line, if they make one, so that later waves are in order again.
     /// Returns where each was before. No call may be added afterwards.
     pub fn straighten(&mut self, axis: usize, store: &Store) -> Option<Vec<u32>> {
-        let sizes = self.line.is_none().then(|| store.sizes(&self.keys[axis]))?;
+        let sizes = self.line.is_none().then(|| store.sizes(&self.keys[axis].listed(self.len)))?;
         let (least, mut order) = (*sizes.iter().min()?, vec![u32::MAX; self.len]);
         for (call, size) in (0..).zip(sizes) {
             *order.get_mut(size.abs_diff(least) as usize).filter(|place| **place == u32::MAX)? = call;
         }
-        self.keys.iter_mut().for_each(|column| pick(column, &order));
+        self.keys.iter_mut().for_each(|key| *key = key.picked(&order));
         Some(order)
     }
 }

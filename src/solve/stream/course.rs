@@ -1,11 +1,15 @@
 //! Puts calls in an order in which each should come after all its callers. That it does is checked as they are made.
+//!
+//! Among functions that call each other without moving on, one may get a second wave at a level. Weights only add up, so
+//! that costs nothing but time.
 
+use super::indices::Indices;
 use crate::fgg::{NonterminalId, Wiring};
 use crate::graph::Components;
 use crate::plan::{Action, NonterminalPlan, Plan, Role, RulePlan};
 use crate::simplify::growth;
 use crate::solve::Found;
-use crate::value::{Store, Value};
+use crate::value::{Series, Store, Value};
 
 /// Where a wave comes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,6 +20,12 @@ pub(super) struct Place {
     level: i32,
     /// The nonterminal's, after those of its callers.
     turn: u32,
+}
+
+impl Place {
+    pub fn is_level_with(self, other: Place) -> bool {
+        (self.recursion, self.level) == (other.recursion, other.level)
+    }
 }
 
 /// A nonterminal that a cycle of calls returns to. Any other is run at the level of its caller.
@@ -74,7 +84,9 @@ impl<'a> Course<'a> {
                 let own = found.calls.iter().filter(|call| call.0.index() == id && steers[key]);
                 let keys: Vec<Value> = own.map(|call| call.1.get(&found.store, key, steers.len())).collect();
                 let sizes = found.store.sizes(&keys);
-                i32::from(sizes.iter().max() > sizes.first()) - i32::from(sizes.iter().min() < sizes.first())
+                // A recursion may be started by several calls.
+                let early = &sizes[..sizes.len().div_ceil(4)];
+                i32::from(sizes.iter().max() > early.iter().max()) - i32::from(sizes.iter().min() < early.iter().min())
             };
             (0..steers.len()).map(direction).collect()
         };
@@ -93,21 +105,30 @@ impl<'a> Course<'a> {
         Place { recursion: 0, level: 0, turn: self.layout.turns[start.index()] }
     }
 
-    /// The level of each of `len` calls, given a column for each key.
-    pub fn levels(&self, callee: NonterminalId, keys: &[Vec<Value>], len: usize, store: &Store) -> Vec<i32> {
-        let mut levels = vec![0i32; len];
-        for (column, &direction) in keys.iter().zip(&self.directions[callee.index()]).filter(|(_, way)| **way != 0) {
-            for (level, size) in levels.iter_mut().zip(store.sizes(column)) {
-                *level = if direction > 0 { level.wrapping_add(size) } else { level.wrapping_sub(size) };
+    /// The level of each of `len` calls, as the bits of an `i32`.
+    pub fn levels(&self, callee: NonterminalId, keys: &[Series], len: usize, store: &Store) -> Indices {
+        let moving = keys.iter().zip(&self.directions[callee.index()]).filter(|(_, way)| **way != 0);
+        let even = moving.clone().try_fold((0i32, 0i64), |(first, step), (key, way)| {
+            let sizes = key.even_sizes(store)?;
+            Some((first.wrapping_add(sizes.first.wrapping_mul(*way)), step + i64::from(sizes.step * way)))
+        });
+        if let Some((level, 0)) = even {
+            return Indices::Same(level as u32);
+        }
+        let mut levels = vec![0u32; len];
+        for (key, &direction) in moving {
+            for (level, size) in levels.iter_mut().zip(store.sizes(&key.listed(len))) {
+                *level = if direction > 0 { level.wrapping_add(size as u32) } else { level.wrapping_sub(size as u32) };
             }
         }
-        levels
+        let differences = levels.iter().fold(0, |differences, level| differences | (level ^ levels[0]));
+        if differences == 0 { Indices::Same(levels[0]) } else { Indices::Listed(levels) }
     }
 
-    pub fn place(&self, callee: NonterminalId, level: i32, caller: Place) -> Place {
+    pub fn place(&self, callee: NonterminalId, level: u32, caller: Place) -> Place {
         let turn = self.layout.turns[callee.index()];
         match &self.layout.heads[callee.index()] {
-            Some(head) => Place { recursion: head.recursion, level, turn },
+            Some(head) => Place { recursion: head.recursion, level: level as i32, turn },
             None => Place { turn, ..caller },
         }
     }

@@ -1,13 +1,23 @@
 //! The weights of the factors that rules choose, as plain doubles in one array.
 
-use super::arithmetic::{entries_of, reach_of};
+use super::arithmetic::{Arithmetic, entries_of, reach_of};
 use super::{Ended, require};
-use crate::plan::{FactorId, Plan, RuleId, Source};
+use crate::plan::{FactorId, Plan, RuleId, Site, Source};
 use crate::solve::Found;
 
 const UNREAD: u32 = u32::MAX;
 
-pub(super) struct FactorWeights {
+/// A step that chooses a factor, and how many its rule has chosen before.
+#[derive(Clone, Copy)]
+pub(super) struct Choice<'a> {
+    pub rule: RuleId,
+    pub site: &'a Site,
+    pub earlier: usize,
+}
+
+pub(super) struct FactorWeights<'a> {
+    plan: &'a Plan,
+    arithmetic: &'a [Arithmetic],
     entries: Vec<f64>,
     /// Where each factor of the run starts, and each of the plan.
     starts: [Vec<u32>; 2],
@@ -15,10 +25,10 @@ pub(super) struct FactorWeights {
     errors: Vec<f64>,
 }
 
-impl FactorWeights {
-    pub fn new(plan: &Plan) -> Self {
+impl<'a> FactorWeights<'a> {
+    pub fn new(plan: &'a Plan, arithmetic: &'a [Arithmetic]) -> Self {
         let starts = [Vec::new(), vec![UNREAD; plan.factors.len()]];
-        FactorWeights { entries: Vec::new(), starts, errors: vec![0.0; plan.rules.len()] }
+        FactorWeights { plan, arithmetic, entries: Vec::new(), starts, errors: vec![0.0; plan.rules.len()] }
     }
 
     pub fn entries(&self) -> &[f64] {
@@ -29,36 +39,28 @@ impl FactorWeights {
         self.errors[rule.index()]
     }
 
-    /// Where each of a rule's chosen factors starts. No weight may be more than `reach` binary orders from 1.
-    pub fn starts(
+    /// Where a factor's weights start.
+    pub fn start(
         &mut self,
-        plan: &Plan,
+        Choice { rule, site, earlier }: Choice<'_>,
+        id: FactorId,
         found: &Found,
-        rule: RuleId,
-        chosen: &[(bool, Vec<FactorId>)],
-        reach: i32,
-    ) -> Result<Vec<Vec<u32>>, Ended> {
+    ) -> Result<u32, Ended> {
         self.starts[0].resize(found.factors.len(), UNREAD);
-        let operands = plan.rule(rule).operands.iter().filter(|operand| operand.source == Source::ChosenFactor);
-        let mut all = Vec::new();
-        for ((is_planned, column), operand) in chosen.iter().zip(operands) {
-            let (known, factors) =
-                (&mut self.starts[usize::from(*is_planned)], if *is_planned { &plan.factors } else { &found.factors });
-            let mut starts: Vec<u32> = column.iter().map(|id| known[id.index()]).collect();
-            let unread =
-                if starts.iter().map(|&start| u32::from(start == UNREAD)).sum::<u32>() > 0 { &column[..] } else { &[] };
-            for (start, &id) in starts.iter_mut().zip(unread) {
-                if known[id.index()] == UNREAD {
-                    let (entries, error) = entries_of(factors.get(id), &operand.layout, &found.store);
-                    require(entries.iter().all(|&entry| reach_of(entry) <= reach))?;
-                    known[id.index()] = u32::try_from(self.entries.len()).or(Err(Ended::Unsuited))?;
-                    self.entries.extend(entries.iter().map(|entry| entry.to_f64()));
-                    self.errors[rule.index()] = self.errors[rule.index()].max(error);
-                }
-                *start = known[id.index()];
-            }
-            all.push(starts);
+        let (start, arithmetic) =
+            (&mut self.starts[usize::from(site.is_planned())][id.index()], &self.arithmetic[rule.index()]);
+        if arithmetic.results.is_empty() {
+            return Ok(0);
         }
-        Ok(all)
+        if *start == UNREAD {
+            let mut chosen = self.plan.rule(rule).operands.iter().filter(|own| own.source == Source::ChosenFactor);
+            let layout = &chosen.nth(earlier).expect("each choice has an operand").layout;
+            let (entries, error) = entries_of(found.factors_of(self.plan, site).get(id), layout, &found.store);
+            require(entries.iter().all(|&entry| reach_of(entry) <= arithmetic.factor_reach))?;
+            *start = u32::try_from(self.entries.len()).ok().filter(|&start| start != UNREAD).ok_or(Ended::Unsuited)?;
+            self.entries.extend(entries.iter().map(|entry| entry.to_f64()));
+            self.errors[rule.index()] = self.errors[rule.index()].max(error);
+        }
+        Ok(*start)
     }
 }

@@ -12,7 +12,9 @@ mod calls;
 mod course;
 mod factors;
 mod flow;
+mod indices;
 mod program;
+mod recent;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -55,10 +57,15 @@ fn is_stretch(numbers: impl Iterator<Item = u32> + Clone) -> bool {
     numbers.fold((0, first), |(differences, next), number| (differences | (number ^ next), next.wrapping_add(1))).0 == 0
 }
 
-/// Replaces a column by these of its rows, unless it is empty.
+/// Replaces a column by these of its rows.
 fn pick<T: Copy>(column: &mut Vec<T>, rows: &[u32]) {
-    if !column.is_empty() {
-        *column = rows.iter().map(|&row| column[row as usize]).collect();
+    *column = rows.iter().map(|&row| column[row as usize]).collect();
+}
+
+#[inline]
+fn prepend<T>(column: &mut Vec<T>, rows: impl ExactSizeIterator<Item = T>) {
+    if rows.len() > 0 {
+        column.splice(..0, rows);
     }
 }
 

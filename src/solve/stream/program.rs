@@ -1,159 +1,198 @@
 //! Runs a rule's steps over keys for many calls at once.
 
-use smallvec::SmallVec;
-
-use super::rows::Rows;
+use super::arithmetic::Arithmetic;
+use super::factors::{Choice, FactorWeights};
+use super::indices::Indices;
+use super::recent::{Finder, Recent};
+use super::rows::{Rows, Scope};
 use super::{Ended, require};
-use crate::fgg::NonterminalId;
+use crate::fgg::{NodeId, NonterminalId};
 use crate::limits::Watch;
-use crate::plan::{Action, FactorId, Plan, RuleId, Site, Table, Tables};
+use crate::plan::{Action, Plan, RuleId, Site, Table, Tables};
 use crate::solve::Found;
 use crate::solve::tables::{KeyedTables, Request};
-use crate::value::Value;
+use crate::value::{Series, Spines, Value};
 
 /// Draws that branch into more rows than this are better tabled as they go.
 const MOST_ROWS: usize = 1 << 20;
-/// How many of its tables each step has at hand.
-const RECENT_TABLES: usize = 256;
-/// Spreads pairs of symbols over those places, for alphabets up to this size.
-const PAIR_STRIDE: u64 = 23;
-const NO_FACTOR: FactorId = FactorId(u32::MAX);
+/// This many rows that draw from one table go on with each of its factors in turn, so that their keys stay even.
+const LEAST_IN_TURN: usize = 8;
+const NO_FACTOR: u32 = u32::MAX;
 
-/// A callee, and a column for each of its keys.
-type Call = (NonterminalId, Vec<Vec<Value>>);
+/// What a step leaves to be done.
+pub(super) enum Next<'a> {
+    Nothing,
+    /// With a series for each of the callee's keys.
+    Call(NonterminalId, Vec<Series>),
+    /// All rows are to go on with each factor of this table.
+    Each(Choice<'a>, Table),
+}
 
-/// A table, with the one or two keys that it was made for as a number.
-type Recent = (u64, Table);
+/// The tables that one step has looked up, or the starts of their only factors.
+#[derive(Clone)]
+struct Memory {
+    tables: Recent<Table>,
+    starts: Recent<u32>,
+    has_met_empty: bool,
+}
 
 pub(super) struct KeyProgram<'a> {
     plan: &'a Plan,
-    watch: &'a Watch<'a>,
-    tables: KeyedTables,
+    pub scope: Scope<'a>,
+    pub weights: FactorWeights<'a>,
+    tables: TableFinder<'a>,
     /// For each step of each rule.
-    recent: Vec<Vec<Option<Box<[Recent; RECENT_TABLES]>>>>,
+    memories: Vec<Vec<Memory>>,
+}
+
+struct TableFinder<'a> {
+    watch: &'a Watch<'a>,
+    made: KeyedTables<'a>,
     registers: Vec<Value>,
 }
 
-impl<'a> KeyProgram<'a> {
-    pub fn new(plan: &'a Plan, watch: &'a Watch<'a>) -> Self {
-        let recent = plan.rules.iter().map(|rule| vec![None; rule.steps.len()]).collect();
-        KeyProgram { plan, watch, tables: KeyedTables::default(), recent, registers: plan.registers() }
+fn keys_of(site: &Site) -> &[NodeId] {
+    match &site.tables {
+        Tables::Planned(_) => &[],
+        Tables::OnDemand { keys, .. } => keys,
     }
+}
 
-    /// Does one step for all rows. A call is left to be made.
-    pub fn step(
-        &mut self,
-        rule: RuleId,
-        step: usize,
-        rows: &mut Rows,
-        found: &mut Found,
-    ) -> Result<Option<Call>, Ended> {
-        let request = Request { rule, step: step as u32, first: 0 };
-        match &self.plan.rule(rule).steps[step].action {
-            Action::Apply(label, defined) => rows.apply(label, defined, found)?,
-            Action::Hoist(formula, register) => {
-                rows.registers[register.index()] = rows.column(formula, found);
-            }
-            Action::Suspect => return Err(Ended::Unsuited),
-            Action::Fail => rows.pick(&[]),
-            Action::Probe(site) => _ = self.tables(request, site, rows, found, drop)?,
-            Action::Each(site) if site.key_outputs.is_empty() => {
-                let only = |table: Table| if table.len == 0 { NO_FACTOR } else { table.factor(0) };
-                let factors = self.tables(request, site, rows, found, only)?;
-                let count = factors.iter().map(|&factor| u32::from(factor != NO_FACTOR)).sum::<u32>() as usize;
-                let all = if count < rows.len() { factors.clone() } else { Vec::new() };
-                rows.factors.push((site.is_planned(), factors));
-                rows.retain(|row| all[row] != NO_FACTOR, count);
-            }
-            Action::Each(site) => {
-                let choices = branch(&self.tables(request, site, rows, found, |table| table)?, rows)?;
-                self.choose(site, &choices, rows, found);
-            }
-            Action::Select(site, key) => {
-                let keys = rows.column_without_error(key, found)?;
-                let (tables, factors) =
-                    (self.tables(request, site, rows, found, |table| table)?, found.factors_of(self.plan, site));
-                let select = |(row, (table, key)): (u32, (Table, Value))| {
-                    Some((row, (table, factors.keys(table, 1).binary_search(&found.store.canonical(key)).ok()?)))
-                };
-                let (passed, choices): (Vec<_>, Vec<_>) =
-                    (0..).zip(tables.into_iter().zip(keys)).filter_map(select).unzip();
-                rows.pick(&passed);
-                self.choose(site, &choices, rows, found);
-            }
-            Action::Call { callee, keys, .. } => {
-                return Ok(Some((*callee, keys.iter().map(|key| rows.column(key, found)).collect())));
-            }
-        }
-        Ok(None)
+fn has_one_table(site: &Site, rows: &Rows) -> bool {
+    keys_of(site).iter().all(|key| matches!(rows.registers[key.index()], Series::Same(_)))
+}
+
+/// What `find` gives for each row, which must depend only on the keys of its table.
+fn for_each_row<T: Copy>(
+    site: &Site,
+    rows: &Rows,
+    recent: &mut Recent<T>,
+    find: Finder<'_, T>,
+) -> Result<Vec<T>, Ended> {
+    let column = |key: &NodeId| rows.registers[key.index()].listed(rows.len());
+    match keys_of(site) {
+        [only] => recent.look_up(&column(only), find),
+        [first, last] => recent.look_up_pairs([&column(first), &column(last)], find),
+        _ => (0..rows.len()).map(find).collect(),
     }
+}
 
-    /// Gives each row a factor of its table, and the keys that go with that.
-    fn choose(&self, site: &Site, choices: &[(Table, usize)], rows: &mut Rows, found: &Found) {
-        let (factors, width) = (found.factors_of(self.plan, site), site.key_outputs.len());
-        for (column, node) in site.key_outputs.iter().enumerate() {
-            let key = |&(table, index): &(Table, usize)| factors.keys(table, width)[index * width + column];
-            rows.registers[node.index()] = choices.iter().map(key).collect();
-        }
-        rows.factors.push((site.is_planned(), choices.iter().map(|&(table, index)| table.factor(index)).collect()));
-    }
-
-    /// What `read` makes of each row's table.
-    fn tables<T: Clone>(
+impl TableFinder<'_> {
+    fn find(
         &mut self,
         request: Request,
         site: &Site,
         rows: &Rows,
+        row: usize,
         found: &mut Found,
-        read: impl Fn(Table) -> T,
-    ) -> Result<Vec<T>, Ended> {
-        let keys = match &site.tables {
-            Tables::Planned(table) => return Ok(vec![read(*table); rows.len()]),
-            Tables::OnDemand { keys, .. } => keys,
-        };
-        let mut table_of = |row: usize| {
-            keys.iter().for_each(|key| self.registers[key.index()] = rows.registers[key.index()][row]);
-            let (table, met) = self.tables.get(request, site, &mut self.registers, found, self.watch)?;
-            require(!met.fault && met.unfinished.is_none()).map(|()| table)
-        };
-        let id = |key: Value| key.distance_from(Value::UNIT) as u64;
-        let recent = &mut self.recent[request.rule.index()][request.step as usize];
-        match keys.iter().map(|key| &rows.registers[key.index()]).collect::<SmallVec<[_; 2]>>()[..] {
-            [only] => look_up(recent, only.iter().map(|&key| id(key)), table_of, read),
-            [first, last] => look_up(
-                recent,
-                first
-                    .iter()
-                    .zip(last)
-                    .map(|(&a, &b)| id(a) << 32 | (id(b) + PAIR_STRIDE * id(a)) & u64::from(u32::MAX)),
-                table_of,
-                read,
-            ),
-            _ => (0..rows.len()).map(|row| table_of(row).map(&read)).collect(),
-        }
+    ) -> Result<Table, Ended> {
+        keys_of(site).iter().for_each(|key| self.registers[key.index()] = rows.registers[key.index()].at(row));
+        let (table, met) = self.made.get(request, site, &mut self.registers, found, self.watch)?;
+        require(!met.fault && met.unfinished.is_none()).map(|()| table)
     }
 }
 
-#[inline(always)]
-fn look_up<T: Clone>(
-    recent: &mut Option<Box<[Recent; RECENT_TABLES]>>,
-    names: impl ExactSizeIterator<Item = u64> + Clone,
-    mut table_of: impl FnMut(usize) -> Result<Table, Ended>,
-    read: impl Fn(Table) -> T,
-) -> Result<Vec<T>, Ended> {
-    let recent = match recent {
-        Some(recent) => recent,
-        None => recent.insert(Box::new([(names.clone().next().unwrap_or(0), table_of(0)?); RECENT_TABLES])),
-    };
-    let mut all = vec![read(recent[0].1); names.len()];
-    for (row, (name, own)) in names.zip(&mut all).enumerate() {
-        let known = &mut recent[name as usize % RECENT_TABLES];
-        if known.0 != name {
-            *known = (name, table_of(row)?);
+impl<'a> KeyProgram<'a> {
+    pub fn new(plan: &'a Plan, arithmetic: &'a [Arithmetic], found: &'a mut Found, watch: &'a Watch<'a>) -> Self {
+        let memory = Memory { tables: Recent::EMPTY, starts: Recent::EMPTY, has_met_empty: false };
+        KeyProgram {
+            plan,
+            scope: Scope { found, spines: Spines::default() },
+            weights: FactorWeights::new(plan, arithmetic),
+            tables: TableFinder { watch, made: KeyedTables::new(plan), registers: plan.registers() },
+            memories: plan.rules.iter().map(|rule| vec![memory.clone(); rule.steps.len()]).collect(),
         }
-        *own = read(known.1);
     }
-    Ok(all)
+
+    /// Does one step for all rows, as far as it can be done here.
+    pub fn step(&mut self, rule: RuleId, step: usize, rows: &mut Rows) -> Result<Next<'a>, Ended> {
+        let (request, earlier) = (Request { rule, step: step as u32, first: 0 }, rows.factors.len());
+        match &self.plan.rule(rule).steps[step].action {
+            Action::Apply(label, defined) => rows.apply(label, defined, &mut self.scope)?,
+            Action::Hoist(formula, register) => {
+                rows.registers[register.index()] = rows.evaluate(formula, &mut self.scope).into_owned();
+            }
+            Action::Suspect => return Err(Ended::Unsuited),
+            Action::Fail => rows.retain(|_| false, 0),
+            Action::Probe(site) => _ = self.tables(request, site, rows)?,
+            Action::Each(site)
+                if has_one_table(site, rows) && (site.key_outputs.is_empty() || rows.len() >= LEAST_IN_TURN) =>
+            {
+                let table = self.tables.find(request, site, rows, 0, self.scope.found)?;
+                return Ok(Next::Each(Choice { rule, site, earlier }, table));
+            }
+            Action::Each(site) if site.key_outputs.is_empty() => {
+                self.take_only_factors(request, Choice { rule, site, earlier }, rows)?
+            }
+            Action::Each(site) => {
+                let choices = branch(&self.tables(request, site, rows)?, rows)?;
+                self.choose(Choice { rule, site, earlier }, &choices, rows)?;
+            }
+            Action::Select(site, key) => {
+                let (keys, tables) = (rows.without_error(key, &mut self.scope)?, self.tables(request, site, rows)?);
+                let (factors, store) = (self.scope.found.factors_of(self.plan, site), &self.scope.found.store);
+                let select = |(row, &table): (usize, &Table)| {
+                    let index = factors.keys(table, 1).binary_search(&store.canonical(keys.at(row)));
+                    index.ok().map(|index| (table, index))
+                };
+                let choices: Vec<_> = tables.iter().enumerate().map(select).collect();
+                let passed: Vec<_> = choices.iter().copied().flatten().collect();
+                rows.retain(|row| choices[row].is_some(), passed.len());
+                self.choose(Choice { rule, site, earlier }, &passed, rows)?;
+            }
+            Action::Call { callee, keys, .. } => {
+                let keys = keys.iter().map(|key| rows.evaluate(key, &mut self.scope).into_owned());
+                return Ok(Next::Call(*callee, keys.collect()));
+            }
+        }
+        Ok(Next::Nothing)
+    }
+
+    /// Gives all rows one factor, and the keys that go with it.
+    pub fn take(&mut self, choice: Choice<'_>, table: Table, index: usize, rows: &mut Rows) -> Result<(), Ended> {
+        let (found, outputs) = (&*self.scope.found, &choice.site.key_outputs);
+        let keys = &found.factors_of(self.plan, choice.site).keys(table, outputs.len())[index * outputs.len()..];
+        outputs.iter().zip(keys).for_each(|(node, &key)| rows.registers[node.index()] = Series::Same(key));
+        rows.factors.push(Indices::Same(self.weights.start(choice, table.factor(index), found)?));
+        Ok(())
+    }
+
+    /// Gives each row a factor of its table, and the keys that go with that.
+    fn choose(&mut self, choice: Choice<'_>, choices: &[(Table, usize)], rows: &mut Rows) -> Result<(), Ended> {
+        let (found, outputs) = (&*self.scope.found, &choice.site.key_outputs);
+        let (factors, width) = (found.factors_of(self.plan, choice.site), outputs.len());
+        for (column, node) in outputs.iter().enumerate() {
+            let key = |&(table, index): &(Table, usize)| factors.keys(table, width)[index * width + column];
+            rows.registers[node.index()] = Series::Listed(choices.iter().map(key).collect());
+        }
+        let starts = choices.iter().map(|&(table, index)| self.weights.start(choice, table.factor(index), found));
+        rows.factors.push(Indices::Listed(starts.collect::<Result<_, _>>()?));
+        Ok(())
+    }
+
+    /// For tables that define no key, and so have one factor or none.
+    fn take_only_factors(&mut self, request: Request, choice: Choice<'_>, rows: &mut Rows) -> Result<(), Ended> {
+        let Memory { starts, has_met_empty, .. } = &mut self.memories[request.rule.index()][request.step as usize];
+        let starts = for_each_row(choice.site, rows, starts, &mut |row| {
+            let table = self.tables.find(request, choice.site, rows, row, self.scope.found)?;
+            *has_met_empty |= table.len == 0;
+            if table.len == 0 { Ok(NO_FACTOR) } else { self.weights.start(choice, table.factor(0), self.scope.found) }
+        })?;
+        let passes: Option<Vec<bool>> = has_met_empty.then(|| starts.iter().map(|&at| at != NO_FACTOR).collect());
+        rows.factors.push(Indices::Listed(starts));
+        if let Some(passes) = passes {
+            rows.retain(|row| passes[row], passes.iter().map(|&passes| u32::from(passes)).sum::<u32>() as usize);
+        }
+        Ok(())
+    }
+
+    fn tables(&mut self, request: Request, site: &Site, rows: &Rows) -> Result<Vec<Table>, Ended> {
+        let mut find = |row: usize| self.tables.find(request, site, rows, row, self.scope.found);
+        if has_one_table(site, rows) {
+            return Ok(vec![find(0)?; rows.len()]);
+        }
+        for_each_row(site, rows, &mut self.memories[request.rule.index()][request.step as usize].tables, &mut find)
+    }
 }
 
 /// Makes a row for each factor of each row's table: all first factors, then all second ones, which tend to call alike.

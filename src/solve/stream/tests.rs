@@ -158,6 +158,14 @@ fn drawn_steps_lists_taken_apart_and_calls_that_are_not_last_are_streamed() {
 }
 
 #[test]
+fn several_starts_and_functions_that_call_each_other_on_the_spot_are_streamed() {
+    let program = "fun right(i, j) = choose(i + 1, j); fun up(i, j) = choose(i, j + 1);
+        fun choose(i, j) = if i + j = 200 then condition(i = 80) else if flip(0.5) then right(i, j) else up(i, j);
+        if flip(0.5) then right(0, 0) else up(0, 0)";
+    assert_streams(program, ln_choose(200, 80) - 200.0 * 2f64.ln());
+}
+
+#[test]
 fn whatever_is_out_of_the_ordinary_is_left_to_the_chart() {
     for program in [
         paths("1 / (i - 150)", "unit"),
@@ -166,6 +174,7 @@ fn whatever_is_out_of_the_ordinary_is_left_to_the_chart() {
         paths("factor(if i = 150 then 1e-200 else 1)", "unit"),
         paths("if i = 150 then condition(sample geometric(0.5) < j) else unit", "unit"),
         paths("unit", "if i = 190 then go(0, 0) else unit"),
+        paths("unit", "if i = 190 and flip(0.5) then go(i, j) else unit"),
     ] {
         assert_eq!(streamed(&program), None, "{program}");
     }

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::calls::{Calls, Extension};
-use super::{Ended, is_stretch, pick, require};
+use super::rows::Rows;
+use super::{Ended, pick, prepend, require};
 use crate::fgg::NonterminalId;
 use crate::kernel::Column;
 use crate::number::{Wide, power_of_two};
-use crate::value::{Store, Value};
+use crate::value::{Series, Store, Value};
 
 /// A settled call's greatest weight is within this many binary orders of 1. Exponents are multiples of it, so that
 /// neighbours mostly share one.
@@ -30,9 +31,10 @@ pub(super) struct Wave {
     exponents: Vec<i32>,
 }
 
-#[inline]
+#[inline(always)]
 fn first_difference(a: &[i32], b: &[i32]) -> Option<usize> {
-    (a != b).then(|| a.iter().zip(b).take_while(|(a, b)| a == b).count())
+    let differences = a.iter().zip(b).fold(0, |differences, (a, b)| differences | (a ^ b));
+    (differences != 0).then(|| a.iter().zip(b).take_while(|(a, b)| a == b).count())
 }
 
 impl Wave {
@@ -60,7 +62,7 @@ impl Wave {
         self.calls.len()
     }
 
-    pub fn keys(&self) -> &[Vec<Value>] {
+    pub fn keys(&self) -> &[Series] {
         self.calls.keys()
     }
 
@@ -72,56 +74,60 @@ impl Wave {
         self.exponents[call as usize].into()
     }
 
-    /// The call with each row's keys, if the calls stay on a line. A new one starts with its caller's exponent.
+    /// The first row's call, if the calls stay on a line. A new one starts with its caller's exponent.
     pub fn enter_line(
         &mut self,
-        keys: &[Vec<Value>],
+        keys: &[Series],
         axes: &[usize],
-        (from, callers): (&Wave, &[u32]),
+        (from, rows): (&Wave, &Rows),
         store: &Store,
-    ) -> Option<Vec<u32>> {
-        let Extension { known, first_call } = self.calls.extend_line(keys, axes, store)?;
-        let exponent = |&caller: &u32| from.exponents[caller as usize];
-        self.exponents.splice(..0, callers[..known.start].iter().map(exponent));
-        self.exponents.extend(callers[known.end..].iter().map(exponent));
+    ) -> Option<u32> {
+        let Extension { known, first_call } = self.calls.extend_line(keys, rows.len(), axes, store)?;
+        let (exponent, later) = (|row: usize| from.exponents[rows.callers.at(row) as usize], known.end..rows.len());
+        prepend(&mut self.exponents, (0..known.start).map(exponent));
+        match later.clone().next().and_then(|_| rows.callers.stretch(later.clone())) {
+            Some(callers) => self.exponents.extend_from_slice(&from.exponents[callers]),
+            None => self.exponents.extend(later.map(exponent)),
+        }
         for column in &mut self.weights {
-            column.splice(..0, std::iter::repeat_n(0.0, known.start));
+            prepend(column, std::iter::repeat_n(0.0, known.start));
             column.resize(self.calls.len(), 0.0);
         }
-        Some((first_call..first_call + callers.len() as u32).collect())
+        Some(first_call)
     }
 
     /// The same for some of the rows, wherever they lie. Their calls are appended to `callees`.
     pub fn enter(
         &mut self,
         keys: &[Vec<Value>],
-        rows: Range<usize>,
-        (from, callers): (&Wave, &[u32]),
+        some: Range<usize>,
+        (from, rows): (&Wave, &Rows),
         callees: &mut Vec<u32>,
     ) {
-        let fresh = self.calls.scatter(keys, rows, callees);
-        self.exponents.extend(fresh.iter().map(|&row| from.exponents[callers[row as usize] as usize]));
+        let fresh = self.calls.scatter(keys, some, callees);
+        self.exponents.extend(fresh.iter().map(|&row| from.exponents[rows.callers.at(row as usize) as usize]));
         self.weights.iter_mut().for_each(|column| column.resize(self.calls.len(), 0.0));
     }
 
-    /// Adds to each callee its row of the columns, from `first` on. `results` pairs entries with their columns.
+    /// Adds to the callees of some rows their part of the columns, which start at `first_row`. `results` pairs entries
+    /// with their columns.
+    #[inline(always)]
     pub fn receive(
         &mut self,
-        callees: &[u32],
-        (from, callers): (&Wave, &[u32]),
+        (from, rows): (&Wave, &Rows),
+        some: Range<usize>,
         results: &[(usize, usize)],
         columns: &mut [Column],
-        first: usize,
+        first_row: usize,
     ) -> Result<(), Ended> {
-        let has_weight =
-            |columns: &[Column], row: usize| results.iter().any(|own| columns[own.1].0[first + row] != 0.0);
-        let are_in_line = is_stretch(callees.iter().copied()) && is_stretch(callers.iter().copied());
-        let add_row = |wave: &mut Wave, columns: &mut [Column], row: usize| {
-            let take = |&(entry, column): &(usize, usize)| (entry, std::mem::take(&mut columns[column].0[first + row]));
-            wave.add_unaligned(callees[row] as usize, results.iter().map(take), from.exponent(callers[row]))
+        let first = some.start - first_row;
+        let has_weight = |columns: &[Column], at: usize| results.iter().any(|own| columns[own.1].0[first + at] != 0.0);
+        let add_row = |wave: &mut Wave, columns: &mut [Column], at: usize| {
+            let take = |&(entry, column): &(usize, usize)| (entry, std::mem::take(&mut columns[column].0[first + at]));
+            let (callee, caller) = (rows.callees.at(some.start + at), rows.callers.at(some.start + at));
+            wave.add_unaligned(callee as usize, results.iter().map(take), from.exponent(caller))
         };
-        if are_in_line {
-            let [to, by] = [callees[0], callers[0]].map(|call| call as usize..call as usize + callees.len());
+        if let Some((to, by)) = rows.callees.stretch(some.clone()).zip(rows.callers.stretch(some.clone())) {
             let mut next = 0;
             while let Some(gap) =
                 first_difference(&self.exponents[to.clone()][next..], &from.exponents[by.clone()][next..])
@@ -137,11 +143,12 @@ impl Wave {
             }
             return Ok(());
         }
+        let (callees, callers) = (rows.callees.listed(some.clone()), rows.callers.listed(some.clone()));
         // Adding one row moves its callee's exponent, which another row may have had. So each search starts anew.
-        while let Some(row) = callees.iter().zip(callers).enumerate().position(|(row, (&callee, &caller))| {
-            self.exponents[callee as usize] != from.exponents[caller as usize] && has_weight(columns, row)
+        while let Some(at) = callees.iter().zip(&*callers).enumerate().position(|(at, (&callee, &caller))| {
+            self.exponents[callee as usize] != from.exponents[caller as usize] && has_weight(columns, at)
         }) {
-            add_row(self, columns, row)?;
+            add_row(self, columns, at)?;
         }
         for &(entry, column) in results {
             let weights = &mut self.weights[entry];
@@ -181,6 +188,7 @@ impl Wave {
     }
 
     /// Must be called between the last addition to the weights and their use.
+    #[inline(always)]
     pub fn settle(&mut self, axis: Option<usize>, store: &Store) -> Result<(), Ended> {
         if let Some(order) = axis.and_then(|axis| self.calls.straighten(axis, store)) {
             self.weights.iter_mut().for_each(|column| pick(column, &order));
