@@ -34,11 +34,16 @@ pub(crate) fn visit_components(graph: &mut impl Graph, size: usize, roots: impl 
                 let node = successors.pop().expect("checked above");
                 match (place[node as usize], frames.last_mut()) {
                     (UNSEEN, _) => {
-                        let lowest = stack.len() as u32;
+                        let (lowest, start) = (stack.len() as u32, successors.len());
+                        graph.successors(node, &mut successors);
+                        if successors.len() == start {
+                            graph.component(&[node], false);
+                            place[node as usize] = FINISHED;
+                            continue;
+                        }
                         place[node as usize] = lowest;
                         stack.push(node);
-                        frames.push(Frame { node, lowest, successors: successors.len(), is_cyclic: false });
-                        graph.successors(node, &mut successors);
+                        frames.push(Frame { node, lowest, successors: start, is_cyclic: false });
                     }
                     (FINISHED, _) | (_, None) => {}
                     (open, Some(frame)) => (frame.lowest, frame.is_cyclic) = (frame.lowest.min(open), true),

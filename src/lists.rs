@@ -112,13 +112,25 @@ impl<T: Copy> Grouping<T> {
     /// Each list has its items in the order that they came in.
     pub fn finish(mut self, len: usize) -> Lists<T> {
         self.starts.resize(len + 1, self.items.len());
-        let timely = Lists { ends: self.starts, items: self.items };
-        if self.late.is_empty() {
-            return timely;
+        let Grouping { starts: mut ends, mut items, mut late } = self;
+        if late.len() > items.len() {
+            let timely = Lists { ends, items };
+            let numbered =
+                timely.iter().enumerate().flat_map(|(number, list)| list.iter().map(move |&item| (number, item)));
+            return Lists::grouped(len, numbered.chain(late.iter().map(|&(number, item)| (number as usize, item))));
         }
-        let numbered =
-            timely.iter().enumerate().flat_map(|(number, list)| list.iter().map(move |&item| (number, item)));
-        Lists::grouped(len, numbered.chain(self.late.iter().map(|&(number, item)| (number as usize, item))))
+        // Room is made for the late ones from the back, so that there is no second copy of the others.
+        late.sort_by_key(|&(number, _)| number);
+        items.extend(late.iter().map(|&(_, item)| item));
+        let (mut unmoved, mut shift, mut unshifted) = (ends[len], late.len(), len + 1);
+        for own in late.chunk_by(|a, b| a.0 == b.0).rev() {
+            let (next, end) = (own[0].0 as usize + 1, ends[own[0].0 as usize + 1]);
+            items.copy_within(end..unmoved, end + shift);
+            ends[next..unshifted].iter_mut().for_each(|end| *end += shift);
+            (unmoved, shift, unshifted) = (end, shift - own.len(), next);
+            items[end + shift..].iter_mut().zip(own).for_each(|(item, late)| *item = late.1);
+        }
+        Lists { ends, items }
     }
 }
 
@@ -134,5 +146,25 @@ impl<T> std::ops::IndexMut<usize> for Lists<T> {
     fn index_mut(&mut self, number: usize) -> &mut [T] {
         let range = self.range(number);
         &mut self.items[range]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_list_keeps_its_order_however_its_items_come() {
+        const LISTS: u32 = 4;
+        for code in 0..LISTS.pow(6) {
+            let numbers = || (0..6).map(|at| code / LISTS.pow(at) % LISTS).zip(0..);
+            let mut grouping = Grouping::default();
+            numbers().for_each(|(number, item)| grouping.add(number, item));
+            let lists = grouping.finish(LISTS as usize + 1);
+            for (list, number) in lists.iter().zip(0..) {
+                let expected: Vec<i32> = numbers().filter(|own| own.0 == number).map(|own| own.1).collect();
+                assert_eq!(list, expected, "{code}");
+            }
+        }
     }
 }

@@ -14,6 +14,7 @@ const NO_EXPONENT: i32 = -(1 << 29);
 
 /// Numbers within this many binary orders of 1 can be multiplied in pairs, and the products added, as they are.
 const PLAIN_ORDERS: f64 = 480.0;
+const MOST_ORDERS: f64 = (1 << 26) as f64;
 
 /// Each is `mantissa` × 2^`exponent`, with a mantissa of zero or in [1, 2). But while all are near enough to 1, they
 /// are plain doubles without exponents.
@@ -23,6 +24,15 @@ pub(crate) struct Numbers {
     errors: Vec<f32>,
 }
 
+/// A number as it is kept there.
+#[derive(Clone, Copy)]
+pub(crate) struct Prepared {
+    mantissa: f64,
+    exponent: i32,
+    error: f32,
+}
+
+#[inline]
 fn split(number: Wide) -> (f64, f64) {
     if number.is_zero() { (0.0, NO_EXPONENT.into()) } else { number.split() }
 }
@@ -32,13 +42,24 @@ impl Numbers {
         Numbers { mantissas: vec![0.0; len], exponents: None, errors: vec![0.0; len] }
     }
 
-    #[inline]
-    pub fn is_plain(number: Wide) -> bool {
-        number.is_zero() || (!number.is_infinite() && number.split().1.abs() <= PLAIN_ORDERS)
+    /// Readies a number and both sides for each other. `None` if it is too extreme to be kept here.
+    #[inline(always)]
+    pub fn prepare(sides: &mut [Numbers; 2], number: Wide, error: f64) -> Option<Prepared> {
+        // An error that is not a number would be passed over by a maximum.
+        let error = if error.is_nan() { f32::INFINITY } else { (error as f32).next_up() };
+        let (mantissa, exponent) = split(number);
+        let is_within = |orders: f64| number.is_zero() || (!number.is_infinite() && exponent.abs() <= orders);
+        if sides[0].exponents.is_none() {
+            if is_within(PLAIN_ORDERS) {
+                return Some(Prepared { mantissa: number.to_f64(), exponent: 0, error });
+            }
+            sides.iter_mut().for_each(Numbers::give_exponents);
+        }
+        is_within(MOST_ORDERS).then_some(Prepared { mantissa, exponent: exponent as i32, error })
     }
 
-    /// Must be called before a number is set that is not plain.
-    pub fn give_exponents(&mut self) {
+    #[cold]
+    fn give_exponents(&mut self) {
         let take_exponent = |number: &mut f64| {
             let (mantissa, exponent) = split((*number).into());
             *number = mantissa;
@@ -47,18 +68,12 @@ impl Numbers {
         self.exponents.get_or_insert_with(|| self.mantissas.iter_mut().map(take_exponent).collect());
     }
 
-    /// False if the number is too extreme to be kept here.
     #[inline(always)]
-    pub fn set(&mut self, place: usize, number: Wide, error: f64) -> bool {
-        // An error that is not a number would be passed over by a maximum.
-        self.errors[place] = if error.is_nan() { f32::INFINITY } else { (error as f32).next_up() };
-        let Some(exponents) = &mut self.exponents else {
-            self.mantissas[place] = number.to_f64();
-            return true;
-        };
-        let (mantissa, exponent) = split(number);
-        (self.mantissas[place], exponents[place]) = (mantissa, exponent as i32);
-        number.is_zero() || (!number.is_infinite() && exponent.abs() < f64::from(1 << 26))
+    pub fn set(&mut self, place: usize, number: Prepared) {
+        (self.mantissas[place], self.errors[place]) = (number.mantissa, number.error);
+        if let Some(exponents) = &mut self.exponents {
+            exponents[place] = number.exponent;
+        }
     }
 }
 

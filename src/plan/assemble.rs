@@ -73,11 +73,7 @@ pub(super) fn assemble(planner: &mut Planner<'_>, head: Head, lowered: Lowered) 
                 if let (Label::Sample(from, None), [_], [], None) =
                     (&recipe.label, &key_outputs[..], &lanes[..], &pinned)
                 {
-                    last_draw = Some(RangeDraw {
-                        step: steps.len() as u32,
-                        operand: operand as u32,
-                        distribution: from.clone(),
-                    });
+                    last_draw = Some(RangeDraw::after(&steps, operand, from));
                 }
                 let tables = match rows {
                     Ok(relation) => Tables::Planned(planner.factors.add(&relation, &axes, sort_by)),

@@ -9,9 +9,23 @@ const MOST_TERM_COST: f64 = 100.0;
 
 /// A step that draws one key, from what may turn out to be a uniform distribution.
 pub(crate) struct RangeDraw {
+    /// The step that works out the distribution, if it comes just before the draw; otherwise the draw's.
+    pub first_step: u32,
     pub step: u32,
     pub operand: u32,
     pub distribution: Expr,
+}
+
+impl RangeDraw {
+    /// The draw that comes after these steps.
+    pub(super) fn after(steps: &[KeyStep], operand: usize, from: &Expr) -> RangeDraw {
+        let step = steps.len() as u32;
+        let (first_step, distribution) = match steps.last().map(|last| &last.action) {
+            Some(Action::Hoist(formula, register)) if from.as_node() == Some(*register) => (step - 1, formula),
+            _ => (step, from),
+        };
+        RangeDraw { first_step, step, operand: operand as u32, distribution: distribution.clone() }
+    }
 }
 
 /// Whether the rule has no result keys, and makes two calls without any after the draw.

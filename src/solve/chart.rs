@@ -239,19 +239,25 @@ impl Chart {
         }
     }
 
-    /// The same terms, with runs set apart: the ranges, and the joined terms if they are one unbroken run of one rule.
-    /// A sum over split points is, and then needs no search for matching callees.
+    /// Visits a block's runs: the ranges, and the joined terms if they are one unbroken run of one rule. A sum over split
+    /// points is, and then needs no search for matching callees. Returns the other terms.
     #[inline(always)]
-    pub(super) fn terms_and_runs(&self, block: u32) -> (Terms<'_>, impl Iterator<Item = Run<'_>> + Clone) {
-        let (mut terms, joined) = (self.terms(block), self.has_joins().then(|| self.joined_run(block)).flatten());
-        if joined.is_some() {
-            terms.tails = &[];
+    pub(super) fn terms_beside_runs(&self, block: u32, mut visit: impl FnMut(Run<'_>)) -> Terms<'_> {
+        let (stored, ranges) = (self.terms[block as usize].iter(), &self.ranges);
+        let mut others = Terms { stored, tails: &[], column: &[], ranges, numbers: 0..0, offset: 0 };
+        if self.has_joins() {
+            match self.joined_run(block) {
+                Some(run) => visit(run),
+                None => (others.tails, others.column) = self.tails_and_column(block),
+            }
         }
-        let ranges = std::mem::take(&mut terms.numbers).map(|number| self.range_run(number));
-        (terms, joined.into_iter().chain(ranges))
+        for number in ranges.of(block) {
+            visit(self.range_run(number));
+        }
+        others
     }
 
-    #[inline]
+    #[inline(always)]
     fn joined_run(&self, block: u32) -> Option<Run<'_>> {
         let (call, column) = (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
         let (tails, entries) = (self.tail_stretches[call].as_ref()?, self.column_stretches[column].as_ref()?);
@@ -261,7 +267,7 @@ impl Chart {
         Some(Run { first, common: &[], lists: [call, column], places })
     }
 
-    #[inline]
+    #[inline(always)]
     fn range_run(&self, number: usize) -> Run<'_> {
         let (range, lists) = (self.ranges.get(number), [self.tails.len(), self.columns.len()]);
         let places = |side: usize| {
@@ -283,20 +289,24 @@ impl Chart {
     }
 
     #[inline(always)]
-    pub fn terms(&self, block: u32) -> Terms<'_> {
-        let (tails, column) = match self.column_of.get(block as usize) {
+    fn tails_and_column(&self, block: u32) -> (&[Term], &[(u32, u32)]) {
+        match self.column_of.get(block as usize) {
             Some(&column) => {
                 (&self.tails[self.found.blocks[block as usize].0 as usize], &self.columns[column as usize])
             }
-            None => (&[][..], &[][..]),
-        };
+            None => (&[], &[]),
+        }
+    }
+
+    #[inline(always)]
+    pub fn terms(&self, block: u32) -> Terms<'_> {
+        let (tails, column) = self.tails_and_column(block);
         let (stored, ranges) = (self.terms[block as usize].iter(), &self.ranges);
         Terms { stored, tails, column, ranges, numbers: ranges.of(block), offset: 0 }
     }
 }
 
 /// Terms that are each a product of the common sources, a left one and a right one.
-#[derive(Clone)]
 pub(super) struct Run<'a> {
     pub first: Term,
     pub common: &'a [u32],

@@ -80,7 +80,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let is_scalar_join =
             |rule: &RulePlan| rule.chooses_numbers() && (rule.chosen_count == 2 || rule.range.is_some());
         self.runs = (chart.has_runs() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
-            .then(|| Runs::new(chart));
+            .then(|| Runs::new(chart)).flatten();
         let has_lanes = self.plan.nonterminals.iter().any(|own| own.has_lanes);
         let has_axes = has_lanes || self.plan.rules.iter().any(|rule| rule.schedule.is_some());
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
@@ -89,6 +89,7 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let (mut made, mut totals) = (Made::new(), Vec::new());
         for (blocks, kind) in order.parts() {
             match kind {
+                Kind::Sequence if !has_axes => self.evaluate_numbers(blocks)?,
                 Kind::Sequence => {
                     self.evaluate_in_turn(blocks, &last_readers, &mut made)?;
                     continue;

@@ -10,8 +10,19 @@ pub(super) struct Members {
 
 impl Members {
     /// False if the set would be mostly gaps, and is not worth keeping.
+    #[inline]
     pub fn insert(&mut self, number: u32) -> bool {
         let word = number as usize / 64;
+        if let Some(own) = self.words.get_mut(word.wrapping_sub(self.first_word)) {
+            *own |= 1 << (number % 64);
+            self.count += 1;
+            return true;
+        }
+        self.widen_to(word) && self.insert(number)
+    }
+
+    #[cold]
+    fn widen_to(&mut self, word: usize) -> bool {
         if self.words.is_empty() {
             self.first_word = word;
         }
@@ -23,8 +34,7 @@ impl Members {
             self.words.splice(..0, std::iter::repeat_n(0, self.first_word - start));
         }
         self.words.resize(end - start, 0);
-        self.words[word - start] |= 1 << (number % 64);
-        (self.first_word, self.count) = (start, self.count + 1);
+        self.first_word = start;
         true
     }
 
@@ -35,6 +45,14 @@ impl Members {
 
     pub fn word_count(&self) -> usize {
         self.words.len()
+    }
+
+    /// Whether all of its words lie among those of `other`, and have nothing more.
+    #[inline]
+    pub fn is_seen_within(&self, other: &Members) -> bool {
+        let theirs = other.words.get(self.first_word.wrapping_sub(other.first_word)..).unwrap_or_default();
+        theirs.len() >= self.words.len()
+            && self.words.iter().zip(theirs).fold(0, |missing, (own, theirs)| missing | own & !theirs) == 0
     }
 
     /// Appends the numbers that are here and not in `other`.

@@ -63,13 +63,17 @@ impl Graph for Dependencies<'_> {
         if self.stop.is_some() {
             return;
         }
-        let ((terms, runs), mut count) = (self.chart.terms_and_runs(block), 0);
-        for Run { common, lists, places, .. } in runs {
-            into.extend(common.iter().filter(|&&source| !self.is_done[source as usize]));
-            for (side, wanted) in places.into_iter().enumerate() {
-                push_undone(wanted, &mut self.done[side][lists[side]], &self.chart.sides()[side], &self.is_done, into);
-            }
-        }
+        let terms = self.chart.terms_beside_runs(
+            block,
+            #[inline(always)]
+            |Run { common, lists, places: [left, right], .. }| {
+                let (sides, is_done) = (self.chart.sides(), &self.is_done);
+                common.iter().filter(|&&source| !is_done[source as usize]).for_each(|&source| into.push(source));
+                push_undone(left, &mut self.done[0][lists[0]], &sides[0], is_done, into);
+                push_undone(right, &mut self.done[1][lists[1]], &sides[1], is_done, into);
+            },
+        );
+        let mut count = 0;
         for term in terms {
             self.chart.for_each_operand(term, |source| {
                 if !self.is_done[source as usize] {
@@ -81,6 +85,7 @@ impl Graph for Dependencies<'_> {
         self.stop = self.stop.or(self.watch.tick(20 + 2 * count).err());
     }
 
+    #[inline(always)]
     fn component(&mut self, members: &[u32], is_cyclic: bool) {
         members.iter().for_each(|&block| self.is_done[block as usize] = true);
         self.order.push(members.iter().copied(), if is_cyclic { Kind::Cycle } else { Kind::Sequence });

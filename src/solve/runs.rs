@@ -8,42 +8,60 @@ use smallvec::SmallVec;
 use super::Chart;
 use super::chart::{Run, Term, Terms};
 use super::evaluate::Evaluation;
+use super::term::Constant;
 use crate::cycle::Halt;
 use crate::kernel::{Numbers, Tensor};
-use crate::lists::Lists;
 use crate::number::Wide;
 use crate::weight::Semiring;
 
 /// For each run, one term, with the sum of the numbers of all its terms and the relative error of that.
 pub(super) type SummedRuns<W> = SmallVec<[(Term, (W, f64)); 1]>;
 
+/// Marks a link that leads into `shared`. Any other is one more than a place, or zero for none.
+const SHARED: u32 = 1 << 31;
+
 /// The rows, then the columns.
 pub(super) struct Runs {
     numbers: [Numbers; 2],
-    /// Where each source is among them.
-    places: [Lists<u32>; 2],
+    /// For each source, a link to where it is on each side.
+    links: Vec<[u32; 2]>,
+    /// For a source with several places on a side: one of them, and a link to the rest.
+    shared: Vec<(u32, u32)>,
 }
 
 impl Runs {
-    pub fn new(chart: &Chart) -> Runs {
-        let places = |sources: &Vec<u32>| {
-            Lists::grouped(
-                chart.source_count(),
-                sources.iter().zip(0..).map(|(&source, place)| (source as usize, place)),
-            )
-        };
-        let sides = chart.sides().each_ref();
-        Runs { numbers: sides.map(|sources| Numbers::zeros(sources.len())), places: sides.map(places) }
+    /// `None` if there are more places than links.
+    pub fn new(chart: &Chart) -> Option<Runs> {
+        let sides = Some(chart.sides().each_ref()).filter(|[left, right]| left.len() + right.len() < SHARED as usize)?;
+        let (mut links, mut shared) = (vec![[0; 2]; chart.source_count()], Vec::new());
+        for (side, sources) in sides.into_iter().enumerate() {
+            for (&source, place) in sources.iter().zip(0..) {
+                let link = &mut links[source as usize][side];
+                if *link == 0 {
+                    *link = place + 1;
+                } else {
+                    shared.push((place, std::mem::replace(link, SHARED | shared.len() as u32)));
+                }
+            }
+        }
+        Some(Runs { numbers: sides.map(|sources| Numbers::zeros(sources.len())), links, shared })
     }
 
     /// False if the weight cannot be kept here.
+    #[inline]
     pub fn set(&mut self, source: u32, weight: Wide, error: f64) -> bool {
-        if !Numbers::is_plain(weight) {
-            self.numbers.iter_mut().for_each(Numbers::give_exponents);
+        let Some(number) = Numbers::prepare(&mut self.numbers, weight, error) else { return false };
+        for (numbers, mut link) in self.numbers.iter_mut().zip(self.links[source as usize]) {
+            while link & SHARED != 0 {
+                let (place, rest) = self.shared[(link & !SHARED) as usize];
+                numbers.set(place as usize, number);
+                link = rest;
+            }
+            if link != 0 {
+                numbers.set(link as usize - 1, number);
+            }
         }
-        self.numbers.iter_mut().zip(&self.places).all(|(numbers, places)| {
-            places[source as usize].iter().all(|&place| numbers.set(place as usize, weight, error))
-        })
+        true
     }
 }
 
@@ -64,25 +82,64 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         terms: &mut Terms<'a>,
         summed: &mut SummedRuns<T::Weight>,
     ) -> Result<usize, Halt> {
-        let ((rest, runs), mut count) = (self.chart.terms_and_runs(block), 0);
-        for Run { first, common, places, .. } in runs {
-            if !self.plan.rule(first.rule).chooses_numbers() {
-                summed.clear();
-                return Ok(0);
+        let (mut count, mut are_numbers, mut halt) = (0, true, Ok(()));
+        let rest = self.chart.terms_beside_runs(block, |run| {
+            are_numbers &= self.plan.rule(run.first.rule).chooses_numbers();
+            if are_numbers {
+                count += run.places[0].len();
+                match self.constant(run.first.rule) {
+                    Ok(constant) => summed.push((run.first, self.sum_of_run(run, constant))),
+                    Err(reason) => halt = Err(reason),
+                }
             }
-            count += places[0].len();
-            let (constant, (sum, error)) = (self.constant(first.rule)?, self.sum_of_pairs(places));
-            let (mut scale, mut error) = (sum.times(&constant.scale), error + constant.error);
-            for (weight, own_error) in common.iter().map(|&source| &self.scalars[source as usize]) {
-                (scale, error) = (scale.times(weight), error + own_error);
-            }
-            summed.push((first, (scale, error)));
+        });
+        if are_numbers {
+            *terms = rest;
+        } else {
+            summed.clear();
         }
-        *terms = rest;
-        Ok(count)
+        halt.map(|()| if are_numbers { count } else { 0 })
+    }
+
+    /// Evaluates blocks in turn, in a plan without any axis.
+    #[inline(never)]
+    pub(super) fn evaluate_numbers(&mut self, blocks: &[u32]) -> Result<(), Halt> {
+        for &block in blocks {
+            let (mut sum, mut worst, mut count, mut halt) = (T::Weight::zero(), 0.0, 0, Ok(()));
+            let mut add = |(weight, error): (T::Weight, f64), terms: usize| {
+                sum.add(&weight);
+                (worst, count) = (if error > worst { error } else { worst }, count + terms);
+            };
+            let terms = self.chart.terms_beside_runs(
+                block,
+                #[inline(always)]
+                |run| match (self.constant(run.first.rule), run.places[0].len()) {
+                    (Ok(constant), terms) => add(self.sum_of_run(run, constant), terms),
+                    (Err(reason), _) => halt = Err(reason),
+                },
+            );
+            halt?;
+            for term in terms {
+                add(self.scale_of(term, self.constant(term.rule)?), 1);
+            }
+            self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
+            self.set_scalar(block, sum, worst);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn sum_of_run(&self, Run { common, places, .. }: Run<'_>, constant: &Constant<T>) -> (T::Weight, f64) {
+        let (sum, error) = self.sum_of_pairs(places);
+        let (mut scale, mut error) = (sum.times(&constant.scale), error + constant.error);
+        for (weight, own_error) in common.iter().map(|&source| &self.scalars[source as usize]) {
+            (scale, error) = (scale.times(weight), error + own_error);
+        }
+        (scale, error)
     }
 
     /// The sum of the products of a run's pairs of numbers, and its relative error.
+    #[inline(always)]
     fn sum_of_pairs(&self, [left, right]: [Range<usize>; 2]) -> (T::Weight, f64) {
         if let Some((runs, sum_of_products)) = self.runs.as_ref().zip(T::SUM_OF_PRODUCTS) {
             return sum_of_products([(&runs.numbers[0], left), (&runs.numbers[1], right)]);

@@ -45,12 +45,31 @@ pub(super) struct Awaiting {
 impl Search<'_> {
     #[inline]
     pub(super) fn call(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32, log_weight: f64) -> u32 {
+        // Where executions die is told from the blocks that are really found.
+        let presumes = self.plan.nonterminals[nonterminal.index()].is_presumed && self.found.deaths.is_none();
+        let call = self.find_or_add_call(nonterminal, keys, depth, presumes);
+        if let Some(agenda) = &mut self.heaviest
+            && raise(&mut agenda.calls, call, log_weight)
+        {
+            agenda.push(Task::Expand(call), log_weight);
+        }
+        call
+    }
+
+    /// The block of a call without output keys, whether or not it will have terms. Only for a search in order.
+    #[inline]
+    pub(super) fn presume_block(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32) -> u32 {
+        let call = self.find_or_add_call(nonterminal, keys, depth, true);
+        self.add_result(call, Keys::NONE)
+    }
+
+    #[inline(always)]
+    fn find_or_add_call(&mut self, nonterminal: NonterminalId, keys: Keys, depth: u32, presumes: bool) -> u32 {
         let next = self.calls.len() as u32;
         let call = self.call_ids.place(nonterminal, keys, &self.found.calls);
         if call == next {
             self.found.calls.push((nonterminal, keys));
-            // Where executions die is told from the blocks that are really found.
-            let results = if self.plan.nonterminals[nonterminal.index()].is_presumed && self.found.deaths.is_none() {
+            let results = if presumes {
                 self.found.blocks.push((call, Keys::NONE));
                 Results::Presumed(self.found.blocks.len() as u32 - 1)
             } else {
@@ -59,11 +78,6 @@ impl Search<'_> {
             };
             self.calls.push(Call { depth, results });
             self.deepest = self.deepest.max(depth);
-        }
-        if let Some(agenda) = &mut self.heaviest
-            && raise(&mut agenda.calls, call, log_weight)
-        {
-            agenda.push(Task::Expand(call), log_weight);
         }
         call
     }
@@ -111,17 +125,28 @@ impl Search<'_> {
 
     #[inline]
     pub(super) fn add_result(&mut self, call: u32, keys: Keys) -> u32 {
-        self.block(call, keys).unwrap_or_else(|| self.add_block(call, keys))
+        match self.calls[call as usize].results {
+            Results::Presumed(block) => block,
+            Results::Awaited(_) => self.block(call, keys).unwrap_or_else(|| self.add_block(call, keys)),
+        }
     }
 
-    fn add_block(&mut self, call: u32, keys: Keys) -> u32 {
-        let (block, at) = (self.found.blocks.len() as u32, self.place_of(call));
-        let own = &mut self.awaited[at];
+    /// Leaves the call's bit set to the caller.
+    #[inline(always)]
+    fn push_block(&mut self, call: u32, at: usize, keys: Keys) -> u32 {
+        let (block, own) = (self.found.blocks.len() as u32, &mut self.awaited[at]);
         self.found.blocks.push((call, keys));
         if own.results.len() == own.released as usize && self.heaviest.is_none() {
             self.in_order.release(call);
         }
         own.results.push(block);
+        block
+    }
+
+    fn add_block(&mut self, call: u32, keys: Keys) -> u32 {
+        let at = self.place_of(call);
+        let block = self.push_block(call, at, keys);
+        let own = &mut self.awaited[at];
         if own.results.len() == FEW_RESULTS + 1 {
             let is_loop = self.plan.fgg[self.found.calls[call as usize].0].meaning == Meaning::Loop;
             own.members = (self.heaviest.is_none() && !is_loop).then(Box::default);
@@ -168,6 +193,15 @@ impl Search<'_> {
         self.release(call, first + 1)
     }
 
+    /// Adds results by the numbers of their keys, to a call that has a bit set.
+    fn add_numbered(&mut self, call: u32, numbers: &[u32]) {
+        let at = self.place_of(call);
+        for &number in numbers {
+            self.push_block(call, at, self.numbered_keys[number as usize]);
+            self.awaited[at].members.take_if(|members| !members.insert(number));
+        }
+    }
+
     /// Makes some of a callee's results the caller's own.
     pub(super) fn inherit(&mut self, caller: u32, callee: u32, results: Range<u32>) -> Result<(), Stop> {
         self.watch.tick(10 + results.len())?;
@@ -176,9 +210,11 @@ impl Search<'_> {
             (&self.awaited[self.place_of(callee)].members, &self.awaited[own as usize].members)
             && from.word_count() <= 16 * results.len()
         {
-            let mut missing = Vec::new();
-            from.missing_from(to, &mut missing);
-            missing.into_iter().for_each(|number| _ = self.add_block(caller, self.numbered_keys[number as usize]));
+            if !from.is_seen_within(to) {
+                let mut missing = Vec::new();
+                from.missing_from(to, &mut missing);
+                self.add_numbered(caller, &missing);
+            }
             return Ok(());
         }
         // The callee's results all differ, so they can only repeat those that the caller had before.

@@ -15,12 +15,12 @@ use super::steps::spell_out;
 use super::{Cursor, Search};
 use crate::fgg::{Env, Expr, Label, NodeId, NonterminalId, Row};
 use crate::limits::Stop;
-use crate::lists::Lists;
-use crate::plan::{Action, Relation, Role, Site, Tables};
+use crate::lists::{Grouping, Lists};
+use crate::plan::{Action, FactorId, Relation, Role, Site, Tables};
 use crate::solve::Keys;
 use crate::solve::chart::{NO_OPERAND, factor_operand};
 use crate::solve::ranges::{Ranges, TermRange};
-use crate::value::{Op, Slot, Value};
+use crate::value::{Family, Op, Slot, Value};
 
 /// Fewer points are taken one by one.
 const FEWEST_POINTS: i64 = 8;
@@ -46,13 +46,15 @@ struct Line {
     blocks: VecDeque<u32>,
 }
 
-/// The ranges found so far. Their places are positions, until the lines have stopped growing.
+/// The ranges found so far. Their offsets are the low bits of positions, until the lines have stopped growing.
 #[derive(Default)]
 pub(super) struct OpenRanges {
     /// For left calls and for right ones.
     lines: [Vec<Line>; 2],
     latest: [HashMap<Course, u32>; 2],
-    ranges: Vec<(u32, TermRange, [i64; 2])>,
+    ranges: Grouping<TermRange>,
+    /// By their number, the factor that stands for all points of a draw, as they weigh the same.
+    factors: HashMap<i64, FactorId>,
 }
 
 impl OpenRanges {
@@ -61,19 +63,21 @@ impl OpenRanges {
     }
 
     pub fn finish(self, block_count: usize) -> Ranges {
-        if self.ranges.is_empty() {
+        if self.len() == 0 {
             return Ranges::default();
         }
-        let placed = |&(block, range, positions): &(u32, TermRange, [i64; 2])| {
-            let offset = |side: usize| (positions[side] - self.lines[side][range.lines[side] as usize].first) as u32;
-            (block as usize, TermRange { offsets: [0, 1].map(offset), ..range })
-        };
+        let mut of_blocks = self.ranges.finish(block_count);
+        for TermRange { lines, offsets, .. } in of_blocks.items_mut() {
+            for (side, offset) in offsets.iter_mut().enumerate() {
+                *offset = offset.wrapping_sub(self.lines[side][lines[side] as usize].first as u32);
+            }
+        }
         let lines = self.lines.each_ref().map(|lines| {
             let mut flat = Lists::default();
             lines.iter().for_each(|line| flat.push(line.blocks.iter().copied()));
             flat
         });
-        Ranges { of_blocks: Lists::grouped(block_count, self.ranges.iter().map(placed)), lines }
+        Ranges { of_blocks, lines }
     }
 }
 
@@ -108,23 +112,18 @@ impl Outline {
 }
 
 impl Search<'_> {
-    /// Finishes a rule from this step on. False if it is not the rule's range, or the points must be taken one by one.
+    /// Finishes a rule from the first step of its range on. False if the points must be taken one by one.
     #[inline(never)]
-    pub(super) fn take_range(&mut self, at: Cursor, site: &Site) -> Result<bool, Stop> {
-        let Some(draw) = self.plan.rule(at.rule).range.as_ref().filter(|draw| draw.step == at.step) else {
+    pub(super) fn take_range(&mut self, at: Cursor) -> Result<bool, Stop> {
+        // Where executions die is told from the blocks that are really found.
+        let Some(draw) = self.plan.rule(at.rule).range.as_ref().filter(|_| self.found.deaths.is_none()) else {
             return Ok(false);
         };
-        // Where executions die is told from the blocks that are really found.
-        let distribution = self.evaluate(&draw.distribution).filter(|_| self.found.deaths.is_none());
-        let Some((source, points)) = distribution.and_then(|own| Some((own, self.found.store.uniform_points(own)?)))
+        let at = Cursor { step: draw.step, ..at };
+        let (Action::Each(site), Some((points, factor))) = (&self.step_at(at).action, self.points(&draw.distribution))
         else {
             return Ok(false);
         };
-        if points.end - points.start < FEWEST_POINTS {
-            return Ok(false);
-        }
-        // All points weigh the same, so one factor stands for them.
-        let factor = self.found.factors.add_number(Slot { source, point: self.found.store.int(points.start) });
         let mut outline = Outline {
             at: self.past(at, factor_operand(factor, false), |_| 0.0),
             operand_count: draw.operand + 1,
@@ -149,10 +148,27 @@ impl Search<'_> {
             return Ok(false);
         }
         self.add_range(&outline, draw.operand)?;
-        if first || last {
+        if let Some(source) = (first || last).then(|| self.evaluate(&draw.distribution)).flatten() {
             self.take_singly(at, source, [first.then_some(start), last.then_some(end - 1)].into_iter().flatten());
         }
         Ok(true)
+    }
+
+    /// The points of a distribution and their factor, if it is uniform and has enough of them.
+    fn points(&mut self, distribution: &Expr) -> Option<(Range<i64>, FactorId)> {
+        let points = match distribution {
+            // Each call has bounds of its own, which are not worth a place in the store.
+            Expr::Apply(Op::Distribution(Family::Uniform), bounds) => {
+                self.evaluate(&bounds[0])?.as_inline()?..self.evaluate(&bounds[1])?.as_inline()? + 1
+            }
+            _ => self.evaluate(distribution).and_then(|own| self.found.store.uniform_points(own))?,
+        };
+        let count = Some(points.end - points.start).filter(|&count| count >= FEWEST_POINTS)?;
+        if let Some(&factor) = self.ranges.factors.get(&count) {
+            return Some((points, factor));
+        }
+        let slot = Slot { source: self.evaluate(distribution)?, point: self.found.store.int(points.start) };
+        Some((points, *self.ranges.factors.entry(count).or_insert(self.found.factors.add_number(slot))))
     }
 
     fn take_singly(&mut self, at: Cursor, source: Value, points: impl Iterator<Item = i64>) {
@@ -268,10 +284,10 @@ impl Search<'_> {
             first_point: points.start as i32,
             len: (points.end - points.start) as u32,
             lines,
-            offsets: [0; 2],
+            offsets: positions.map(|position| position as u32),
         };
         let block = self.add_result(at.call, Keys::NONE);
-        self.ranges.ranges.push((block, range, positions));
+        self.ranges.ranges.add(block, range);
         Ok(())
     }
 
@@ -292,8 +308,7 @@ impl Search<'_> {
         for position in (wanted.start..known.start).rev().chain(known.end..wanted.end) {
             self.watch.tick(100)?;
             let keys = self.keys_at(course, position);
-            let call = self.call(course.callee, keys, depth, 0.0);
-            let block = self.add_result(call, Keys::NONE);
+            let block = self.presume_block(course.callee, keys, depth);
             let line = &mut self.ranges.lines[side][number as usize];
             if position < line.first {
                 line.first = position;

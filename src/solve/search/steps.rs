@@ -223,6 +223,11 @@ impl<'a> Search<'a> {
                         }
                     }
                 }
+                Action::Hoist(..) | Action::Each(_)
+                    if rule.range.as_ref().is_some_and(|draw| draw.first_step == at.step) && self.take_range(at)? =>
+                {
+                    return Ok(());
+                }
                 Action::Hoist(formula, register) => {
                     self.registers[register.index()] = self.evaluate(formula).unwrap_or(Value::ABSENT)
                 }
@@ -234,7 +239,6 @@ impl<'a> Search<'a> {
                     at = next;
                     continue;
                 }
-                Action::Each(site) if rule.range.is_some() && self.take_range(at, site)? => return Ok(()),
                 Action::Each(site) => match self.table(at, site, 0)? {
                     table if table.len == 1 => {
                         at = self.take_factor(at, site, table, 0);
