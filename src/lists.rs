@@ -14,6 +14,12 @@ impl<T> Default for Lists<T> {
 }
 
 impl<T> Lists<T> {
+    pub fn with_capacity(lists: usize, items: usize) -> Self {
+        let mut ends = Vec::with_capacity(lists + 1);
+        ends.push(0);
+        Self { ends, items: Vec::with_capacity(items) }
+    }
+
     /// Groups items by their number, keeping their order.
     pub fn grouped(len: usize, numbered: impl Iterator<Item = (usize, T)> + Clone) -> Self
     where

@@ -49,10 +49,10 @@ fn leap<T: Tensor>([first, second, last]: [&[T]; 3], weight: fn(Wide) -> T::Weig
     let rate = product / earlier_square;
     let (stray, reach) = ((1.0 - rate * product / later_square).max(0.0).sqrt(), rate / (1.0 - rate));
     (rate > 0.0 && stray < MOST_STRAY * (1.0 - rate) && reach * greatest < LONGEST).then_some(())?;
-    let mut changes = second.into_iter();
+    let mut changes = &second[..];
     let mut ahead = |tensor: &T| {
-        let entry = |(at, change): (usize, f64)| (at, weight(tensor.get(at).upper() * (1.0 + reach * change).into()));
-        T::from_entries(tensor.len(), changes.by_ref().take(tensor.len()).enumerate().map(entry).collect()).ok()
+        let entry = |(at, change): (usize, &f64)| (at, weight(tensor.get(at).upper() * (1.0 + reach * change).into()));
+        T::from_entries(tensor.len(), changes.split_off(..tensor.len())?.iter().enumerate().map(entry)).ok()
     };
     last.iter().map(&mut ahead).collect()
 }

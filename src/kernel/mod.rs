@@ -46,7 +46,7 @@ pub(crate) fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct OutOfRange;
 
-type SumOfProducts<W> = fn([(&Numbers, Range<usize>); 2]) -> (W, f64);
+type SumOfProducts<W> = fn(&[(&Numbers, Range<usize>); 2]) -> (W, f64);
 
 /// Weights along some lanes, in one flat array.
 pub(crate) trait Tensor: Sized + Clone + Send + Sync {
@@ -59,7 +59,7 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
 
     fn zeros(len: usize) -> Self;
     /// Entries that are listed twice add up.
-    fn from_entries(len: usize, entries: Vec<(usize, Self::Weight)>) -> Result<Self, OutOfRange>;
+    fn from_entries(len: usize, entries: impl Iterator<Item = (usize, Self::Weight)> + Clone) -> Result<Self, OutOfRange>;
     fn len(&self) -> usize;
     fn get(&self, entry: usize) -> Self::Weight;
 
@@ -223,9 +223,9 @@ impl<S: Semiring> Tensor for Vec<S> {
         vec![S::zero(); len]
     }
 
-    fn from_entries(len: usize, entries: Vec<(usize, S)>) -> Result<Self, OutOfRange> {
+    fn from_entries(len: usize, entries: impl Iterator<Item = (usize, S)> + Clone) -> Result<Self, OutOfRange> {
         let mut tensor = Self::zeros(len);
-        entries.into_iter().for_each(|(entry, weight)| tensor[entry].add(&weight));
+        entries.for_each(|(entry, weight)| tensor[entry].add(&weight));
         Ok(tensor)
     }
 

@@ -78,7 +78,7 @@ impl Numbers {
 }
 
 /// The sum of the products of two runs of one length, and its relative error. Both have exponents, or neither.
-pub(super) fn sum_of_products<W: Plain>(runs: [(&Numbers, Range<usize>); 2]) -> (W, f64) {
+pub(super) fn sum_of_products<W: Plain>(runs: &[(&Numbers, Range<usize>); 2]) -> (W, f64) {
     let (sum, error) = PROCESSOR.dispatch(Products::<W>(runs, PhantomData));
     (sum.into(), error)
 }
@@ -93,7 +93,7 @@ fn greatest_sum<S: pulp::Simd>(simd: S, a: &[f32], b: &[f32]) -> f32 {
     simd.reduce_max_f32s(greatest)
 }
 
-struct Products<'a, W>([(&'a Numbers, Range<usize>); 2], PhantomData<W>);
+struct Products<'a, W>(&'a [(&'a Numbers, Range<usize>); 2], PhantomData<W>);
 
 impl<W: Plain> pulp::WithSimd for Products<'_, W> {
     type Output = (Wide, f64);
@@ -101,6 +101,7 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
     #[inline(always)]
     fn with_simd<S: pulp::Simd>(self, simd: S) -> (Wide, f64) {
         let [(left, a), (right, b)] = self.0;
+        let (a, b) = (a.start..a.end, b.start..b.end);
         let error = greatest_sum(simd, &left.errors[a.clone()], &right.errors[b.clone()]).next_up();
         let (Some(a_exponents), Some(b_exponents)) = (&left.exponents, &right.exponents) else {
             return (dot::<S, W>(simd, &left.mantissas[a], &right.mantissas[b]).into(), error.into());

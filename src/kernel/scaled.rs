@@ -141,15 +141,15 @@ impl<W: Plain> Tensor for Scaled<W> {
         Self::in_storage(pool::zeros(storage_len(len)))
     }
 
-    fn from_entries(len: usize, entries: Vec<(usize, W)>) -> Result<Self, OutOfRange> {
-        let greatest = entries.iter().fold(Wide::ZERO, |greatest, (_, weight)| greatest.max(weight.upper()));
+    fn from_entries(len: usize, entries: impl Iterator<Item = (usize, W)> + Clone) -> Result<Self, OutOfRange> {
+        let greatest = entries.clone().fold(Wide::ZERO, |greatest, (_, weight)| greatest.max(weight.upper()));
         let mut tensor = Self::zeros(len);
         if !greatest.is_positive_and_finite() {
             return if greatest.is_zero() { Ok(tensor) } else { Err(OutOfRange) };
         }
         tensor.exponent = greatest.split().1;
         let unit = Wide::scaled(1.0, -tensor.exponent);
-        for (entry, weight) in entries.into_iter().filter(|(_, weight)| !weight.is_zero()) {
+        for (entry, weight) in entries.filter(|(_, weight)| !weight.is_zero()) {
             let scaled = Some((weight.upper() * unit).to_f64())
                 .filter(|&scaled| binary_exponent(scaled) > -RANGE + DRIFT)
                 .ok_or(OutOfRange)?;

@@ -116,7 +116,7 @@ fn maxima_agree_with_plain_loops() {
 
 #[test]
 fn a_product_that_would_underflow_is_refused() {
-    let spread = Scaled::from_entries(2, vec![(0, Wide::ONE), (1, Wide::from(1e-200))]).unwrap();
+    let spread = Scaled::from_entries(2, [(0, Wide::ONE), (1, Wide::from(1e-200))].into_iter()).unwrap();
     let squares = Contraction::new(2, vec![Axis { len: 2, strides: [1, 1, 1][..].into() }], 2);
     assert!(matches!(
         Scaled::zeros(2).add_contraction(&squares, None, &[&spread, &spread], &Wide::ONE),

@@ -142,7 +142,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     #[inline(always)]
     fn sum_of_pairs(&self, [left, right]: [Range<usize>; 2]) -> (T::Weight, f64) {
         if let Some((runs, sum_of_products)) = self.runs.as_ref().zip(T::SUM_OF_PRODUCTS) {
-            return sum_of_products([(&runs.numbers[0], left), (&runs.numbers[1], right)]);
+            return sum_of_products(&[(&runs.numbers[0], left), (&runs.numbers[1], right)]);
         }
         let [lefts, rights] = self.chart.sides();
         lefts[left].iter().zip(&rights[right]).fold((T::Weight::zero(), 0.0), |(sum, worst), (&left, &right)| {

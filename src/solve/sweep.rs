@@ -52,7 +52,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
             }
             _ => T::from_entries(
                 1,
-                tensor.map(|tensor| tensor.get(0)).into_iter().chain([scalar]).map(|weight| (0, weight)).collect(),
+                tensor.map(|tensor| tensor.get(0)).into_iter().chain([scalar]).map(|weight| (0, weight)),
             ),
         };
         Ok((totals.into_iter().zip(group).map(as_tensor).collect::<Result<_, _>>()?, error))

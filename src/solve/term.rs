@@ -95,7 +95,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         let len = layout.len(factor.slots.len());
         self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
         let entries = factor.rows().enumerate().map(|(row, coordinates)| layout.entry(row, coordinates)).zip(weights);
-        Ok((T::Weight::one(), Some(T::from_entries(len, entries.collect())?), error))
+        Ok((T::Weight::one(), Some(T::from_entries(len, entries)?), error))
     }
 
     #[inline]

@@ -41,7 +41,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
             }
             let tensor = self
                 .block_len(block)
-                .map(|len| T::from_entries(len, values.iter().cloned().enumerate().collect()))
+                .map(|len| T::from_entries(len, values.iter().cloned().enumerate()))
                 .transpose()?;
             self.set(block, Total { scalar: values[0].clone(), tensor, error });
         }

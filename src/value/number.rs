@@ -91,10 +91,11 @@ impl Store {
     }
 
     /// A finite double that arrived without text. A whole one is the integer.
+    #[inline]
     pub fn real(&mut self, double: f64) -> Value {
         match whole(double) {
             Some(integer) => self.int(integer),
-            None => self.intern(Content::Real(double.to_bits(), None)),
+            None => self.intern_double(double.to_bits()),
         }
     }
 

@@ -337,6 +337,28 @@ impl Store {
         self.intern(Content::Cons(head, tail))
     }
 
+    /// Tables hold doubles by the hundred thousand, and this is short enough for several look-ups to overlap.
+    #[inline]
+    pub(super) fn intern_double(&mut self, bits: u64) -> Value {
+        let (half, fresh) = (Content::Real(bits, None).half_hash(), self.next_id());
+        let finder = |cells, offset: u32| {
+            let cells: &[Cell] = cells;
+            move |&(h, value): &(u32, Value)| {
+                h == half && matches!(cells[(value.0 - offset) as usize].body, Body::Real(own) if own == bits)
+            }
+        };
+        let mut below = std::iter::successors(self.base.as_deref(), |layer| layer.base.as_deref());
+        if let Some(found) = below.find_map(|layer| layer.table.find(spread(half), finder(&layer.cells, layer.offset))) {
+            return found.1;
+        }
+        let entry = self.table.entry(spread(half), finder(&self.cells, self.offset), |&(h, _)| spread(h));
+        let value = entry.or_insert((half, fresh)).get().1;
+        if value == fresh {
+            self.cells.push(Cell { body: Body::Real(bits), canonical: fresh, weighs: false, tracked: false });
+        }
+        value
+    }
+
     pub(super) fn intern(&mut self, content: Content<'_>) -> Value {
         let newest_part = match content {
             Content::Cons(head, tail) => {

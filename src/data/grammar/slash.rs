@@ -57,7 +57,6 @@ pub fn is_the_notation(source: &Source) -> Result<bool> {
 }
 
 /// Some lines, taken apart.
-#[derive(Default)]
 struct Batch<'a> {
     lefts: Vec<&'a str>,
     rights: Lists<Symbol<'a>>,
@@ -67,10 +66,17 @@ struct Batch<'a> {
     odd: Option<&'a str>,
 }
 
+impl Batch<'_> {
+    fn with_room() -> Self {
+        let (lefts, weights) = (Vec::with_capacity(BATCH_LINES), Vec::with_capacity(BATCH_LINES));
+        Batch { lefts, rights: Lists::with_capacity(BATCH_LINES, 2 * BATCH_LINES), weights, odd: None }
+    }
+}
+
 fn batches(source: &Source) -> impl Iterator<Item = Batch<'_>> {
     let (mut lines, mut right) = (lines(source).peekable(), Vec::new());
     std::iter::from_fn(move || {
-        let mut batch = lines.peek().map(|_| Batch::default())?;
+        let mut batch = lines.peek().map(|_| Batch::with_room())?;
         for line in lines.by_ref().take(BATCH_LINES) {
             let Some((left, weight)) = split_plain(line, &mut right).or_else(|| split_any(line, &mut right)) else {
                 batch.odd = Some(line);
@@ -89,18 +95,21 @@ fn batches(source: &Source) -> impl Iterator<Item = Batch<'_>> {
 
 /// An error may only mean that this is not the file's notation.
 pub fn read<'a>(source: &'a Source, rules: &mut Rules<'a>, threads: usize) -> Result<()> {
+    let mut values = Vec::new();
     let add = |Batch { lefts, rights, weights, odd }| {
         if rules.is_empty() && !lefts.is_empty() {
             let line_ends = memchr::memchr_iter(b'\n', source.text.as_bytes()).count();
             rules.reserve(line_ends.min(source.text.len() / SHORTEST_LINE));
         }
         // A loop that does nothing else can wait for several places in the store at once.
-        let value = |(double, text): (Option<f64>, &str)| match double {
-            Some(double) => Ok(rules.store.real(double)),
-            None => weight(text, source, rules.store),
-        };
-        let weights = weights.into_iter().map(value).collect::<Result<Vec<_>>>()?;
-        for ((left, right), weight) in lefts.into_iter().zip(rights.iter()).zip(weights) {
+        values.clear();
+        for (double, text) in weights {
+            values.push(match double {
+                Some(double) => rules.store.real(double),
+                None => weight(text, source, rules.store)?,
+            });
+        }
+        for ((left, right), &weight) in lefts.into_iter().zip(rights.iter()).zip(&values) {
             rules.add(left, right, weight);
         }
         let Some(line) = odd else { return Ok(()) };

@@ -93,7 +93,7 @@ impl<T: Tensor<Weight = Wide>> Adjoint<T> {
     #[inline]
     fn as_tensor(&self) -> Result<Cow<'_, T>, Halt> {
         Ok(match self {
-            Adjoint::Scalar(scalar) => Cow::Owned(T::from_entries(1, vec![(0, *scalar)])?),
+            Adjoint::Scalar(scalar) => Cow::Owned(T::from_entries(1, [(0, *scalar)].into_iter())?),
             Adjoint::Tensor(tensor) => Cow::Borrowed(tensor),
         })
     }
@@ -189,7 +189,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             None => self.adjoints.scalars[block as usize] = entries[0],
             Some(len) => {
                 self.adjoints.tensors[block as usize] =
-                    Some(T::from_entries(len, entries.into_iter().enumerate().collect())?)
+                    Some(T::from_entries(len, entries.iter().copied().enumerate())?)
             }
         }
         Ok(())
