@@ -59,7 +59,10 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
 
     fn zeros(len: usize) -> Self;
     /// Entries that are listed twice add up.
-    fn from_entries(len: usize, entries: impl Iterator<Item = (usize, Self::Weight)> + Clone) -> Result<Self, OutOfRange>;
+    fn from_entries(
+        len: usize,
+        entries: impl Iterator<Item = (usize, Self::Weight)> + Clone,
+    ) -> Result<Self, OutOfRange>;
     fn len(&self) -> usize;
     fn get(&self, entry: usize) -> Self::Weight;
 

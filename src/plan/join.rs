@@ -1,4 +1,4 @@
-//! Joins the parts of a drawn value into the table that it is drawn from.
+//! Joins the parts of a drawn or matched value into the table that it comes from.
 //!
 //! After `inr yz => … fst(yz) … snd(yz)` no lane need range over pairs: the table relates `y` and `z` directly.
 
@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::factors::Relation;
 use super::lower::{Lowered, Part, Tabulated};
-use crate::fgg::NodeId;
+use crate::fgg::{Label, NodeId};
 use crate::lists::Lists;
 use crate::value::Value;
 
@@ -28,13 +28,13 @@ pub(super) fn join_parts(lowered: &mut Lowered) {
         lanes.iter().map(move |lane| (lane.index(), index))
     });
     let (tables_on, mut is_joined) = (Lists::grouped(roles.len(), attachments), vec![false; parts.len()]);
-    for index in 0..parts.len() {
+    // From the last, so that a match has its own parts by the time that it is joined into a draw.
+    for index in (0..parts.len()).rev() {
         let (earlier, later) = parts.split_at_mut(index + 1);
         let Part::Table(table) = &mut earlier[index].1 else { continue };
         let mut column = table.recipe.lanes.len();
-        while let Some(&lane) =
-            table.lanes.get(column).filter(|_| table.recipe.label.draws() && table.key_outputs.is_empty())
-        {
+        let binds = table.recipe.label.draws() || matches!(table.recipe.label, Label::Match(..));
+        while let Some(&lane) = table.lanes.get(column).filter(|_| binds && table.key_outputs.is_empty()) {
             let reader = |&other: &usize| match &later.get(other.checked_sub(index + 1)?)?.1 {
                 Part::Table(reader) if takes_apart(reader) && reader.lanes[0] == lane => Some((other, &**reader)),
                 _ => None,

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use super::ranges::Ranges;
 use super::search::Pending;
@@ -27,6 +28,9 @@ pub(super) fn factor_operand(factor: FactorId, is_planned: bool) -> u32 {
 
 /// Marks the `len` of a term in a range. The rest of `len` is then its place there, and `start` the range's number.
 const IN_RANGE: u32 = 1 << 31;
+
+/// A column has a stretch for each function with its result, or many where calls fail here and there.
+const MOST_STRETCHES: usize = 4;
 
 /// A rule with its keys fixed: the sources of the operands that it chose. All but the last lie in a shared list.
 #[derive(Clone, Copy)]
@@ -53,15 +57,16 @@ pub(crate) struct Chart {
     pub roots: Vec<u32>,
     pub(super) pending: Vec<Pending>,
     terms: Lists<Term>,
-    /// By call, in the order of their callees, which stand in `last`.
+    /// By call, in the order of their callees, whose ranks stand in `last`.
     tails: Lists<Term>,
-    /// For each call, its tails, if they are of one rule with one operand before the call; and for each column, its entries.
+    /// For each call, its tails, if they are of one rule with one operand before the call.
     tail_stretches: Vec<Option<Stretch>>,
-    column_stretches: Vec<Option<Stretch>>,
+    /// For each column, all its entries, unless they take more than [`MOST_STRETCHES`].
+    column_stretches: Lists<Stretch>,
     ranges: Ranges,
     /// What runs read: the first operand of each tail and the block of each entry of a column, and then the lines.
     sides: [Vec<u32>; 2],
-    /// For each block, its column: the calls that have its keys as a result, ascending, each with that block.
+    /// For each block, its column: the ranks of the calls that have its keys as a result, ascending, each with that block.
     column_of: Vec<u32>,
     columns: Lists<(u32, u32)>,
     operands: Vec<u32>,
@@ -98,10 +103,11 @@ impl Chart {
             (0..term.len).for_each(|index| renumber(&mut operands[(term.start + index) as usize], term.rule, index));
             renumber(&mut term.last, term.rule, term.len);
         }
-        let (column_of, columns) = if tails.is_empty() { Default::default() } else { columns(&found.blocks) };
+        let ranks = if tails.is_empty() { Vec::new() } else { ranks(plan, &found) };
+        let (column_of, columns) = if tails.is_empty() { Default::default() } else { columns(&found.blocks, &ranks) };
         let numbered = tails;
-        let lists = if numbered.is_empty() { 0 } else { found.calls.len() };
-        let mut tails = Lists::grouped(lists, numbered.iter().map(|&(call, term)| (call as usize, term)));
+        let ranked = |&(call, term): &(u32, Term)| (call as usize, Term { last: ranks[term.last as usize], ..term });
+        let mut tails = Lists::grouped(ranks.len(), numbered.iter().map(ranked));
         drop(numbered);
         (0..tails.len()).for_each(|call| tails[call].sort_by_key(|term| term.last));
 
@@ -112,13 +118,16 @@ impl Chart {
         sides.iter_mut().zip(&ranges.lines).for_each(|(side, lines)| side.extend(lines.items()));
         let plain = |call: usize| {
             let (own, rule) = (&tails[call], tails[call].first()?.rule);
-            own.iter()
-                .all(|tail| tail.len == 1 && tail.rule == rule)
-                .then(|| Stretch::of(&tails, call, |tail| tail.last))?
+            let mut stretches = Stretch::all_of(&tails, call, |tail| tail.last);
+            let is_plain = own.iter().all(|tail| tail.len == 1 && tail.rule == rule);
+            stretches.next().filter(|_| is_plain && stretches.next().is_none())
         };
-        let tail_stretches = (0..tails.len()).map(plain).collect();
-        let column_stretches =
-            (0..columns.len()).map(|column| Stretch::of(&columns, column, |entry| entry.0)).collect();
+        let (tail_stretches, mut column_stretches) = ((0..tails.len()).map(plain).collect(), Lists::default());
+        for column in 0..columns.len() {
+            let stretches = Stretch::all_of(&columns, column, |entry| entry.0);
+            let first: SmallVec<[_; MOST_STRETCHES + 1]> = stretches.take(MOST_STRETCHES + 1).collect();
+            column_stretches.push(Some(first).filter(|all| all.len() <= MOST_STRETCHES).unwrap_or_default());
+        }
         Chart {
             found,
             roots,
@@ -260,9 +269,11 @@ impl Chart {
     #[inline(always)]
     fn joined_run(&self, block: u32) -> Option<Run<'_>> {
         let (call, column) = (self.found.blocks[block as usize].0 as usize, self.column_of[block as usize] as usize);
-        let (tails, entries) = (self.tail_stretches[call].as_ref()?, self.column_stretches[column].as_ref()?);
-        let shared = tails.calls.start.max(entries.calls.start)..tails.calls.end.min(entries.calls.end);
-        let places = (!shared.is_empty()).then(|| [tails.places(&shared), entries.places(&shared)])?;
+        let tails = self.tail_stretches[call].as_ref()?;
+        let shared = |own: &Stretch| tails.ranks.start.max(own.ranks.start)..tails.ranks.end.min(own.ranks.end);
+        let mut meeting = self.column_stretches[column].iter().filter(|entries| !shared(entries).is_empty());
+        let entries = meeting.next().filter(|_| meeting.next().is_none())?;
+        let places = [tails.places(&shared(entries)), entries.places(&shared(entries))];
         let first = Term { last: self.sides[1][places[1].start], ..self.tails.items()[places[0].start] };
         Some(Run { first, common: &[], lists: [call, column], places })
     }
@@ -315,36 +326,47 @@ pub(super) struct Run<'a> {
     pub places: [Range<usize>; 2],
 }
 
-/// A list whose items are for calls that follow each other without gaps.
+/// Items of a list that are for calls whose ranks follow each other without gaps.
 struct Stretch {
-    calls: Range<u32>,
+    ranks: Range<u32>,
     /// Where it starts among the items of all lists.
     start: usize,
 }
 
 impl Stretch {
-    fn of<T>(lists: &Lists<T>, number: usize, call_of: impl Fn(&T) -> u32) -> Option<Stretch> {
-        let (list, first) = (&lists[number], call_of(lists[number].first()?));
-        let calls = first..first + list.len() as u32;
-        list.iter().map(call_of).eq(calls.clone()).then(|| Stretch { calls, start: lists.range(number).start })
+    fn all_of<T>(lists: &Lists<T>, number: usize, rank_of: fn(&T) -> u32) -> impl Iterator<Item = Stretch> {
+        let mut end = lists.range(number).start;
+        lists[number].chunk_by(move |a, b| rank_of(a) + 1 == rank_of(b)).map(move |items| {
+            let (first, next) = (rank_of(&items[0]), end + items.len());
+            Stretch { ranks: first..first + items.len() as u32, start: std::mem::replace(&mut end, next) }
+        })
     }
 
     #[inline]
-    fn places(&self, calls: &Range<u32>) -> Range<usize> {
-        let start = self.start + (calls.start - self.calls.start) as usize;
-        start..start + calls.len()
+    fn places(&self, ranks: &Range<u32>) -> Range<usize> {
+        let start = self.start + (ranks.start - self.ranks.start) as usize;
+        start..start + ranks.len()
     }
 }
 
-fn columns(blocks: &[(u32, Keys)]) -> (Vec<u32>, Lists<(u32, u32)>) {
+/// Each call's place once they are grouped by nonterminal, so that no function's calls come between another's.
+fn ranks(plan: &Plan, found: &Found) -> Vec<u32> {
+    let numbered = found.calls.iter().zip(0..).map(|((nonterminal, _), call)| (nonterminal.index(), call));
+    let (grouped, mut ranks) = (Lists::<usize>::grouped(plan.nonterminals.len(), numbered), vec![0; found.calls.len()]);
+    grouped.items().iter().zip(0..).for_each(|(&call, rank)| ranks[call] = rank);
+    ranks
+}
+
+fn columns(blocks: &[(u32, Keys)], ranks: &[u32]) -> (Vec<u32>, Lists<(u32, u32)>) {
     let mut numbers = HashMap::<Keys, u32>::default();
     let number = |&(_, keys): &(u32, Keys)| {
         let next = numbers.len() as u32;
         *numbers.entry(keys).or_insert(next)
     };
     let column_of: Vec<u32> = blocks.iter().map(number).collect();
-    let entries =
-        column_of.iter().zip(blocks).zip(0..).map(|((&column, &(call, _)), block)| (column as usize, (call, block)));
+    let entry =
+        |((&column, &(call, _)), block): ((&u32, &(u32, Keys)), u32)| (column as usize, (ranks[call as usize], block));
+    let entries = column_of.iter().zip(blocks).zip(0..).map(entry);
     let mut columns = Lists::grouped(numbers.len(), entries);
     (0..columns.len()).for_each(|column| columns[column].sort_unstable());
     (column_of, columns)

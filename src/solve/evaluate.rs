@@ -80,7 +80,8 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let is_scalar_join =
             |rule: &RulePlan| rule.chooses_numbers() && (rule.chosen_count == 2 || rule.range.is_some());
         self.runs = (chart.has_runs() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
-            .then(|| Runs::new(chart)).flatten();
+            .then(|| Runs::new(chart))
+            .flatten();
         let has_lanes = self.plan.nonterminals.iter().any(|own| own.has_lanes);
         let has_axes = has_lanes || self.plan.rules.iter().any(|rule| rule.schedule.is_some());
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);

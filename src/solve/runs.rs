@@ -32,7 +32,8 @@ pub(super) struct Runs {
 impl Runs {
     /// `None` if there are more places than links.
     pub fn new(chart: &Chart) -> Option<Runs> {
-        let sides = Some(chart.sides().each_ref()).filter(|[left, right]| left.len() + right.len() < SHARED as usize)?;
+        let sides =
+            Some(chart.sides().each_ref()).filter(|[left, right]| left.len() + right.len() < SHARED as usize)?;
         let (mut links, mut shared) = (vec![[0; 2]; chart.source_count()], Vec::new());
         for (side, sources) in sides.into_iter().enumerate() {
             for (&source, place) in sources.iter().zip(0..) {

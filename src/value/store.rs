@@ -348,7 +348,8 @@ impl Store {
             }
         };
         let mut below = std::iter::successors(self.base.as_deref(), |layer| layer.base.as_deref());
-        if let Some(found) = below.find_map(|layer| layer.table.find(spread(half), finder(&layer.cells, layer.offset))) {
+        if let Some(found) = below.find_map(|layer| layer.table.find(spread(half), finder(&layer.cells, layer.offset)))
+        {
             return found.1;
         }
         let entry = self.table.entry(spread(half), finder(&self.cells, self.offset), |&(h, _)| spread(h));

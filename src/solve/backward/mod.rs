@@ -188,8 +188,7 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         match self.evaluation.block_len(block) {
             None => self.adjoints.scalars[block as usize] = entries[0],
             Some(len) => {
-                self.adjoints.tensors[block as usize] =
-                    Some(T::from_entries(len, entries.iter().copied().enumerate())?)
+                self.adjoints.tensors[block as usize] = Some(T::from_entries(len, entries.iter().copied().enumerate())?)
             }
         }
         Ok(())
