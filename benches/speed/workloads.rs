@@ -30,7 +30,7 @@ pub const ALL: [(&str, Make); 8] = [
     ("pair-96", |folder| pair_hmm(folder, 96)),
     ("automaton", automaton),
 ];
-const PARSERS: [&str; 20] = [
+const PARSERS: [&str; 22] = [
     "parser-suffixes",
     "parser-positions",
     "parser-splits",
@@ -39,6 +39,8 @@ const PARSERS: [&str; 20] = [
     "parser-options",
     "parser-booleans",
     "parser-widths",
+    "parser-items",
+    "parser-spine",
     "parser-substrings",
     "parser-eager",
     "parser-sentinel",

@@ -13,7 +13,7 @@ const TOLL: f64 = 1.0 - 1e-14;
 impl Solve for Best {
     const ITERATION: Option<Iteration<Best>> = Some(Iteration { weight: Best, toll: Some(TOLL) });
 
-    fn irreducible(system: &System<Best>, _: f64, effort: Effort<'_>) -> Result<(Vec<Best>, f64), Halt> {
+    fn irreducible(system: &System<Best>, _: &[f64], effort: Effort<'_>) -> Result<(Vec<Best>, f64), Halt> {
         let (form, n) = (&system.form, system.len());
         let (uses, mut x, mut depth) = (form.by_factor(), vec![Best::zero(); n], vec![0; n]);
         let (mut queue, mut is_queued): (VecDeque<usize>, _) = (VecDeque::new(), vec![false; n]);

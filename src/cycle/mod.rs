@@ -57,7 +57,7 @@ pub(crate) trait Solve: Semiring {
 
     /// Solves a system in which every unknown depends on every other and none is zero.
     ///
-    /// Given the relative error of the coefficients, it returns that of the solution, where the semiring does not
+    /// Given the relative error of each coefficient, it returns that of the solution, where the semiring does not
     /// keep track of that itself.
-    fn irreducible(system: &System<Self>, error: f64, effort: Effort<'_>) -> Result<(Vec<Self>, f64), Halt>;
+    fn irreducible(system: &System<Self>, errors: &[f64], effort: Effort<'_>) -> Result<(Vec<Self>, f64), Halt>;
 }

@@ -8,20 +8,22 @@ use super::newton::{Approximation, Newton, Outcome, lightened};
 use super::{Effort, Halt, Solve, System, exact};
 use crate::limits::Stop;
 use crate::number::{Real, Wide};
-use crate::weight::{Bounded, Enclosure, Interval, Semiring};
+use crate::weight::{Bounded, Enclosure, Interval, Precision, Semiring};
 
 /// How many times a guess is moved further out before it is given up.
 const ATTEMPTS: usize = 12;
+/// The units in the last place that a coefficient's ends may be apart, for both to be served by one approximation.
+const NARROW: f64 = 256.0;
 
 impl Solve for Interval {
-    fn irreducible(system: &System<Interval>, _: f64, effort: Effort<'_>) -> Result<(Vec<Interval>, f64), Halt> {
+    fn irreducible(system: &System<Interval>, _: &[f64], effort: Effort<'_>) -> Result<(Vec<Interval>, f64), Halt> {
         let pattern = Pattern::new(&system.form, size_of::<Wide>(), effort.watch)?;
         Ok((enclose(system, &pattern, effort)?, 0.0))
     }
 }
 
 impl Solve for Enclosure {
-    fn irreducible(system: &System<Enclosure>, _: f64, effort: Effort<'_>) -> Result<(Vec<Enclosure>, f64), Halt> {
+    fn irreducible(system: &System<Enclosure>, _: &[f64], effort: Effort<'_>) -> Result<(Vec<Enclosure>, f64), Halt> {
         let pattern = Pattern::new(&system.form, 2 * size_of::<Enclosure>(), effort.watch)?;
         let fractions = system.convert(|coefficient| coefficient.as_fraction().cloned());
         if let Some(fractions) =
@@ -43,11 +45,19 @@ impl Solve for Enclosure {
     }
 }
 
+fn is_wide(weight: &impl Bounded, precision: Precision) -> bool {
+    let [Some(low), Some(high)] = weight.ends(precision) else { return true };
+    high.minus(&low).to_wide() > low.to_wide() * Wide::scaled(NARROW, -(precision.bits as f64))
+}
+
 fn enclose<S: Bounded>(system: &System<S>, pattern: &Pattern, effort: Effort<'_>) -> Result<Vec<S>, Stop> {
     let Effort { precision, watch } = effort;
     let end = |which: usize| system.convert(|coefficient| coefficient.ends(precision).into_iter().nth(which).flatten());
     let newton = |system: &System<S::End>| Newton { system, pattern, bits: precision.bits, watch }.run();
-    let prover = Prover { system, pattern, effort };
+    // A guess is moved out by more than the width of the coefficients, which along a chain of cycles would grow
+    // exponentially. So wide ones are proven for each end alone: the least solution rises with every coefficient.
+    let is_wide = system.coefficients.iter().any(|coefficient| is_wide(coefficient, precision));
+    let alone = |end: fn(&S) -> S| is_wide.then(|| system.convert(|coefficient| Some(end(coefficient)))).flatten();
     let light = end(0).expect("an infinite coefficient is dealt with earlier");
     let below = match newton(&light)? {
         Outcome::Converged(found) => Some(found),
@@ -61,13 +71,15 @@ fn enclose<S: Bounded>(system: &System<S>, pattern: &Pattern, effort: Effort<'_>
             }
         }
     };
+    let light_alone = alone(S::lower_end);
+    let prover = Prover { system: light_alone.as_ref().unwrap_or(system), pattern, effort };
     let lower = below.as_ref().map(|found| prover.lower(found)).transpose()?.flatten();
-    let mut upper = below.as_ref().map(|found| prover.upper(found)).transpose()?.flatten();
+    let mut upper = below.as_ref().filter(|_| !is_wide).map(|found| prover.upper(found)).transpose()?.flatten();
     if upper.is_none()
         && let Some(heavy) = end(1)
         && let Outcome::Converged(found) = newton(&heavy)?
     {
-        upper = prover.upper(&found)?;
+        upper = Prover { system: alone(S::upper_end).as_ref().unwrap_or(system), pattern, effort }.upper(&found)?;
     }
     let (lower, upper) =
         (lower.unwrap_or(vec![S::zero(); system.len()]), upper.unwrap_or(vec![S::infinity(); system.len()]));

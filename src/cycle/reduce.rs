@@ -40,8 +40,8 @@ fn ranks<S: Solve>(system: &System<S>) -> Vec<u32> {
     rank
 }
 
-/// `error` is the relative error of the coefficients.
-pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>) -> Result<Solution<S>, Halt> {
+/// `errors` has the relative error of each coefficient.
+pub(crate) fn solve<S: Solve>(system: &System<S>, errors: &[f64], effort: Effort<'_>) -> Result<Solution<S>, Halt> {
     let (form, rank) = (&system.form, ranks(system));
     let counts = |&monomial: &usize| {
         !system.coefficients[monomial].is_zero() && form.factors[monomial].iter().all(|&f| rank[f as usize] != NEVER)
@@ -62,13 +62,14 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
         let mut members = SmallVec::<[u32; 4]>::from_slice(members);
         // The order of their numbers is that of their memory.
         members.sort_unstable();
-        let inherited =
-            |factors: &[u32]| factors.iter().map(|&factor| solution.errors[factor as usize] + ROUNDING).sum::<f64>();
+        let error_of = |&monomial: &u32| {
+            let inherited = form.factors[monomial as usize].iter().map(|&own| solution.errors[own as usize] + ROUNDING);
+            errors[monomial as usize] + inherited.sum::<f64>().max(ROUNDING)
+        };
         let own = members.iter().flat_map(|&member| &monomials[member as usize]);
         effort.watch.tick(8 * S::COST * own.clone().count())?;
-        let error =
-            error + own.clone().map(|&monomial| inherited(&form.factors[monomial as usize])).fold(ROUNDING, f64::max);
         if !is_cyclic {
+            let error = own.clone().map(error_of).fold(0.0, f64::max);
             let sum =
                 own.fold(S::zero(), |sum, &monomial| sum.plus(&system.value_of(monomial as usize, &solution.values)));
             (solution.values[members[0] as usize], solution.errors[members[0] as usize]) = (sum, error);
@@ -76,7 +77,7 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
         }
         members.sort_by_cached_key(|&member| rank[member as usize]);
         members.iter().zip(0..).for_each(|(&member, place)| local[member as usize] = place);
-        let mut equations = Equations::new(members.len());
+        let (mut equations, mut own_errors) = (Equations::new(members.len()), Vec::new());
         for (&member, place) in members.iter().zip(0..) {
             for &monomial in &monomials[member as usize] {
                 let factors = form.factors[monomial as usize].iter().map(|&factor| factor as usize);
@@ -84,6 +85,7 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
                 let coefficient = solved.fold(system.coefficients[monomial as usize].clone(), |product, factor| {
                     product.times(&solution.values[factor])
                 });
+                own_errors.push(error_of(&monomial));
                 equations.add(place, coefficient, factors.map(|factor| local[factor]).filter(|&place| place != NEVER));
             }
         }
@@ -91,7 +93,7 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, error: f64, effort: Effort<'_>
         let (values, error) = if component.coefficients.iter().any(|coefficient| coefficient.lower().is_infinite()) {
             (vec![S::infinity(); members.len()], 0.0)
         } else {
-            let (values, error) = S::irreducible(&component, error, effort)?;
+            let (values, error) = S::irreducible(&component, &own_errors, effort)?;
             solution.diverged = solution.diverged.or(values[0].lower().is_infinite().then_some(members[0] as usize));
             (values, error)
         };

@@ -41,6 +41,10 @@ impl<C> Equations<C> {
         self.coefficients.push(coefficient);
     }
 
+    pub fn monomial_count(&self) -> usize {
+        self.coefficients.len()
+    }
+
     pub fn finish(self) -> System<C> {
         System { form: Arc::new(self.form), coefficients: self.coefficients }
     }

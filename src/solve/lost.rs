@@ -109,7 +109,8 @@ fn lost_by_gains(plan: &Plan, chart: &Chart, weights: &[Wide], watch: &Watch<'_>
 }
 
 fn bound_first<S: Solve>(equations: Equations<S>, watch: &Watch<'_>) -> Result<Wide, Halt> {
-    match cycle::solve(&equations.finish(), 0.0, Effort { precision: Precision::DOUBLE, watch }) {
+    let errors = vec![0.0; equations.monomial_count()];
+    match cycle::solve(&equations.finish(), &errors, Effort { precision: Precision::DOUBLE, watch }) {
         Ok(solution) if solution.errors[0] < (MARGIN - 1.0) / 2.0 => Ok(solution.values[0].upper() * MARGIN.into()),
         Ok(_) | Err(Halt::Imprecise) => Ok(Wide::INFINITY),
         Err(other) => Err(other),

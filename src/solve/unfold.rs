@@ -17,8 +17,8 @@ use crate::weight::Semiring;
 pub(super) struct Unfolded<S> {
     pub system: System<S>,
     pub firsts: Firsts,
-    /// The relative error of the coefficients.
-    pub error: f64,
+    /// The relative error of each coefficient.
+    pub errors: Vec<f64>,
 }
 
 impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
@@ -26,8 +26,8 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
         if self.solve_by_sweeps(group)? {
             return Ok(());
         }
-        let Unfolded { system, firsts, error } = self.unfold(group)?;
-        let solution = cycle::solve(&system, error, self.effort)?;
+        let Unfolded { system, firsts, errors } = self.unfold(group)?;
+        let solution = cycle::solve(&system, &errors, self.effort)?;
         for &block in group {
             let entries = firsts.of(block) as usize..firsts.of(block) as usize + self.entry_count(block);
             let (values, error) =
@@ -49,14 +49,14 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
     }
 
     pub(super) fn unfold(&self, group: &[u32]) -> Result<Unfolded<T::Weight>, Halt> {
-        let (mut equations, mut error, mut made) = (Equations::new(0), 0.0f64, Made::new());
+        let (mut equations, mut errors, mut made) = (Equations::new(0), Vec::new(), Made::new());
         let first_of = |&block: &u32| (block, equations.add_unknowns(self.entry_count(block)));
         let firsts = Firsts::new(group.iter().map(first_of), self.chart.source_count());
         let is_inside = |term: Term| self.chart.operands(term).any(|source| firsts.get(source).is_some());
         let mut totals = Vec::new();
         for &block in group {
             self.add_up(&[block], Some(&|term| !is_inside(term)), &mut made, &mut totals)?;
-            for Total { scalar, tensor, error: own_error } in totals.drain(..) {
+            for Total { scalar, tensor, error } in totals.drain(..) {
                 let mut add = |entry: usize, weight: T::Weight| {
                     if !weight.is_zero() {
                         equations.add(firsts.of(block) + entry as u32, weight, []);
@@ -64,22 +64,25 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
                 };
                 tensor.iter().for_each(|tensor| (0..tensor.len()).for_each(|entry| add(entry, tensor.get(entry))));
                 add(0, scalar);
-                error = error.max(own_error);
+                errors.resize(equations.monomial_count(), error);
             }
             for term in self.chart.terms(block).filter(|&term| is_inside(term)) {
-                error = error.max(self.unfold_term(term, firsts.of(block), &firsts, &mut equations)?);
+                let error = self.unfold_term(term, firsts.of(block), &firsts, &mut equations, &mut errors)?;
+                errors.resize(equations.monomial_count(), error);
             }
         }
-        Ok(Unfolded { system: equations.finish(), firsts, error })
+        Ok(Unfolded { system: equations.finish(), firsts, errors })
     }
 
     /// Adds a term's monomials to the equations from `first` on, and returns the relative error of their coefficients.
+    /// That is all of the term's, so the monomials of its partial products get none in `errors`.
     fn unfold_term(
         &self,
         term: Term,
         first: u32,
         firsts: &Firsts,
         equations: &mut Equations<T::Weight>,
+        errors: &mut Vec<f64>,
     ) -> Result<f64, Halt> {
         let (rule, constant) = (self.plan.rule(term.rule), self.constant(term.rule)?);
         let (mut scale, mut error, mut scalar_unknowns) =
@@ -107,6 +110,7 @@ impl<T: Tensor<Weight: Solve>> Evaluation<'_, T> {
                 continue;
             }
             self.effort.watch.reserve(step.cost as usize * (16 + size_of::<T::Weight>()) / 4)?;
+            errors.resize(equations.monomial_count(), 0.0);
             let output = if is_last { first } else { equations.add_unknowns(step.contraction.output_len) };
             let (scale, shared) =
                 if is_last { (scale.clone(), &scalar_unknowns[..]) } else { (T::Weight::one(), &[][..]) };

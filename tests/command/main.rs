@@ -5,6 +5,7 @@ mod large;
 mod limits;
 mod pages;
 mod queries;
+mod retries;
 mod splits;
 mod wordings;
 

@@ -20,4 +20,5 @@ mod shrink;
 mod spans;
 mod stories;
 mod systems;
+mod tails;
 mod translation;

@@ -68,19 +68,22 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
 
     fn solve_transposed(&mut self, group: &[u32]) -> Result<(), Halt> {
         let evaluation = self.evaluation;
-        let Unfolded { system, firsts, error } = evaluation.unfold(group)?;
+        let Unfolded { system, firsts, errors } = evaluation.unfold(group)?;
         let mut transposed = Equations::new(system.len());
         let entries = |block: u32| (0..evaluation.entry_count(block)).zip(firsts.of(block)..);
         for &block in group {
             entries(block).for_each(|(entry, unknown)| transposed.add(unknown, self.adjoints.entry(block, entry), []));
         }
-        let forwards = cycle::solve(&system, error, evaluation.effort)?;
+        let forwards = cycle::solve(&system, &errors, evaluation.effort)?;
         system.for_each_derivative(&forwards.values, |equation, unknown, derivative| {
             transposed.add(unknown as u32, derivative, [equation as u32])
         });
         // The Jacobian of a linear system does not depend on its solution.
         let inherited = forwards.errors.iter().copied().filter(|_| !system.form.is_linear());
-        let solution = cycle::solve(&transposed.finish(), inherited.fold(error, f64::max), evaluation.effort)?;
+        let varying = errors.iter().zip(system.form.factors.iter()).filter(|(_, factors)| !factors.is_empty());
+        let error = varying.map(|(&error, _)| error).chain(inherited).fold(0.0, f64::max);
+        let errors = vec![error; transposed.monomial_count()];
+        let solution = cycle::solve(&transposed.finish(), &errors, evaluation.effort)?;
         if solution.errors.iter().any(|&error| error > 1e-6) {
             return Err(Halt::Imprecise);
         }
