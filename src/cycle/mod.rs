@@ -51,6 +51,14 @@ pub(crate) struct Effort<'a> {
     pub watch: &'a Watch<'a>,
 }
 
+impl Effort<'_> {
+    /// [`Watch::tick`] for arithmetic. Fractions that are kept can grow without end, and then no estimate holds.
+    #[inline]
+    pub fn tick(&self, nanoseconds: usize) -> Result<(), Stop> {
+        if self.precision.keeps_fractions { self.watch.look(0) } else { self.watch.tick(nanoseconds) }
+    }
+}
+
 pub(crate) trait Solve: Semiring {
     /// `None` where bounds must be proven, which takes the equations.
     const ITERATION: Option<Iteration<Self>> = None;

@@ -4,4 +4,4 @@ mod real;
 mod wide;
 
 pub(crate) use real::{Big, Real, to_fraction};
-pub(crate) use wide::{Wide, binary_exponent, power_of_two};
+pub(crate) use wide::{MOST_EXPONENT, Wide, binary_exponent, power_of_two};

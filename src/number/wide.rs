@@ -13,6 +13,9 @@ const STEP: f64 = 256.0;
 const UP: f64 = power_of_two(256);
 const DOWN: f64 = power_of_two(-256);
 
+/// Up to here exponents are added exactly, and fit the integers of a long float.
+pub(crate) const MOST_EXPONENT: f64 = (1u64 << 59) as f64;
+
 /// 2ⁿ, for n in the range of normal doubles.
 #[inline]
 pub(crate) const fn power_of_two(n: i32) -> f64 {
@@ -157,6 +160,27 @@ impl Wide {
         if other > self { other } else { self }
     }
 
+    /// This number or a lower one, whose exponent is within [`MOST_EXPONENT`].
+    #[inline]
+    pub fn tamed_down(self) -> Wide {
+        self.tamed(Wide::ZERO, Wide { mantissa: DOWN, exponent: MOST_EXPONENT })
+    }
+
+    /// This number or a higher one, whose exponent is within [`MOST_EXPONENT`].
+    #[inline]
+    pub fn tamed_up(self) -> Wide {
+        self.tamed(Wide { mantissa: 1.0, exponent: -MOST_EXPONENT }, Wide::INFINITY)
+    }
+
+    #[inline(always)]
+    fn tamed(self, if_tiny: Wide, if_huge: Wide) -> Wide {
+        match self.exponent {
+            exponent if exponent.abs() <= MOST_EXPONENT || !self.is_positive_and_finite() => self,
+            exponent if exponent < 0.0 => if_tiny,
+            _ => if_huge,
+        }
+    }
+
     /// The next number above. Zero stays, because no operation here rounds to zero.
     pub fn next_up(self) -> Wide {
         if self.is_zero() { self } else { Self::normal(self.mantissa.next_up(), self.exponent) }
@@ -209,7 +233,8 @@ impl Wide {
             _ => self.exponent.max(other.exponent),
         };
         let shifted = |x: Wide| match exponent - x.exponent {
-            gap if gap <= 0.0 || x.is_infinite() => x.mantissa,
+            // Two exponents that have both overflowed leave no gap.
+            gap if gap <= 0.0 || gap.is_nan() || x.is_infinite() => x.mantissa,
             gap if gap <= 2.0 * STEP => x.mantissa * power_of_two(-gap as i32),
             _ => 0.0,
         };
@@ -309,6 +334,14 @@ mod tests {
         assert!((Wide::ZERO * Wide::INFINITY).is_zero());
         assert!((Wide::exp(5000.0) + Wide::INFINITY).is_infinite());
         assert!(Wide::exp(5000.0) < Wide::INFINITY);
+    }
+
+    #[test]
+    fn an_exponent_that_overflows_keeps_its_side_of_one() {
+        let [tiny, huge] = [0.5, 2.0].map(|x| (0..1100).fold(Wide::from(x), |x, _| x * x));
+        assert!(Wide::ZERO < tiny && tiny + Wide::ONE == Wide::ONE && huge + Wide::ONE > Wide::ONE);
+        assert!(tiny.tamed_down().is_zero() && tiny.tamed_up() > tiny && tiny.tamed_up().ln() < -1e17);
+        assert!(huge.tamed_up().is_infinite() && huge.tamed_down() < huge && huge.tamed_down().ln() > 1e17);
     }
 
     #[test]

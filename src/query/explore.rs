@@ -62,7 +62,7 @@ impl Explored {
         let problem = fgg.source.diagnostic(culprit.span, "the answer cannot be found to the promised accuracy");
         let cause = match recursion.is_cyclic.contains(&true) {
             true => {
-                "a recursion is at or extremely near the point where it diverges, or long arithmetic has lost its digits"
+                "a recursion is at or extremely near the point where it diverges, or long arithmetic has lost its digits or left the range of a logarithm"
             }
             false => {
                 "a weight comes from arithmetic that has lost its digits, or is beyond even the range of a logarithm"

@@ -123,7 +123,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
             for term in terms {
                 add(self.scale_of(term, self.constant(term.rule)?), 1);
             }
-            self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
+            self.effort.tick(20 + 2 * T::Weight::COST * count)?;
             self.set_scalar(block, sum, worst);
         }
         Ok(())

@@ -103,7 +103,7 @@ impl<T: Tensor> Evaluation<'_, T> {
         for terms in pairs.chunk_by(|a, b| a.0.rule == b.0.rule) {
             self.add_pairs(terms, made, (&mut tensor, sums, place))?;
         }
-        self.effort.watch.tick(20 + 2 * T::Weight::COST * count)?;
+        self.effort.tick(20 + 2 * T::Weight::COST * count)?;
         if let (None, Some(len)) = (&tensor, self.block_len(block)) {
             tensor = Some(self.zeros(len)?);
         }

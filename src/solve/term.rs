@@ -1,6 +1,7 @@
 //! Runs a rule's contractions for one term.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 use std::sync::OnceLock;
 
 use smallvec::SmallVec;
@@ -86,16 +87,22 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// A factor's one weight or its tensor, and its relative error.
     pub(super) fn convert(&self, factor: Factor<'_>, layout: &Layout) -> Result<(T::Weight, Option<T>, f64), Halt> {
         let store = &self.chart.found.store;
-        self.effort.watch.tick(20 * T::Weight::COST * factor.slots.len())?;
         let error = factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max);
-        let weights = factor.slots.iter().map(|&slot| self.weight_of(slot));
+        // A table of densities can take seconds as fractions.
+        let verdict = Cell::new(Ok(()));
+        let weights = factor.slots.iter().map_while(|&slot| {
+            verdict.set(verdict.get().and_then(|()| self.effort.watch.tick(20 * T::Weight::COST)));
+            verdict.get().ok().map(|()| self.weight_of(slot))
+        });
         if matches!(layout, Layout::Scalar) {
-            return Ok((weights.fold(T::Weight::zero(), |sum, weight| sum.plus(&weight)), None, error));
+            let sum = weights.fold(T::Weight::zero(), |sum, weight| sum.plus(&weight));
+            return Ok(verdict.get().map(|()| (sum, None, error))?);
         }
         let len = layout.len(factor.slots.len());
         self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
         let entries = factor.rows().enumerate().map(|(row, coordinates)| layout.entry(row, coordinates)).zip(weights);
-        Ok((T::Weight::one(), Some(T::from_entries(len, entries)?), error))
+        let tensor = T::from_entries(len, entries)?;
+        Ok(verdict.get().map(|()| (T::Weight::one(), Some(tensor), error))?)
     }
 
     #[inline]
@@ -185,7 +192,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         scale: &T::Weight,
         output: &mut T,
     ) -> Result<(), Halt> {
-        self.effort.watch.tick((step.cost * T::COST) as usize)?;
+        self.effort.tick((step.cost * T::COST) as usize)?;
         let rows = self.rows_of(step, given.term);
         Ok(with_each(
             &step.inputs,

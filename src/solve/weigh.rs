@@ -21,6 +21,8 @@ use crate::weight::{Best, Enclosure, Interval, Precision, Semiring};
 
 /// The relative error that is accepted, with room to spare below the promised 1e-9.
 const ACCURACY: f64 = 5e-10;
+/// The error grows with each product, as the exponent does. Below this, no exponent can have overflowed.
+const GREATEST_ERROR: f64 = 1e280;
 const PRECISIONS: [usize; 5] = [128, 256, 512, 1024, 4096];
 /// The precision from which fractions are guessed.
 const GUESSING_PRECISION: usize = 512;
@@ -119,7 +121,9 @@ impl<'a> Job<'a> {
             let is_accurate = |(root, _, weight): (u32, usize, T::Weight)| {
                 evaluation.error_of(root) <= accepted_error(weight.upper())
             };
-            if !is_checked || evaluation.results().all(is_accurate) { Ok(evaluation) } else { Err(Halt::Imprecise) }
+            let is_in_range = |&root: &u32| evaluation.error_of(root) <= GREATEST_ERROR;
+            let is_trusted = || evaluation.chart.roots.iter().all(is_in_range) && evaluation.results().all(is_accurate);
+            if !is_checked || is_trusted() { Ok(evaluation) } else { Err(Halt::Imprecise) }
         }
         match self
             .evaluate(fast, Precision::DOUBLE, weigh)

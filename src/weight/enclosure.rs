@@ -7,13 +7,11 @@ use dashu_float::round::mode::{Down, Up};
 use dashu_ratio::RBig;
 
 use super::{Bounded, Precision, Semiring};
-use crate::number::{Big, Real, Wide, to_fraction};
+use crate::number::{Big, MOST_EXPONENT, Real, Wide, to_fraction};
 use crate::value::{Slot, Store};
 
 /// A fraction gives way to bounds when it is this many times longer than they would be.
 const FRACTION_ALLOWANCE: usize = 16;
-/// Bounds are loosened to zero or infinity before their exponents can overflow.
-const MOST_EXPONENT: usize = 1 << 60;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Enclosure {
@@ -37,6 +35,16 @@ fn product<R: Round>(a: Option<FBig<R>>, b: Option<FBig<R>>) -> Option<FBig<R>> 
     if is_zero(&a) || is_zero(&b) { Some(FBig::ZERO) } else { Some(a? * b?) }
 }
 
+/// Loosens an end before its exponent can overflow.
+fn tamed<R: Round>(end: Option<FBig<R>>, tame: fn(Wide) -> Wide, precision: Precision) -> Option<FBig<R>> {
+    let size = end.as_ref().map_or(0.0, |end| end.repr().exponent() as f64);
+    if size.abs() <= 2.0 * MOST_EXPONENT {
+        return end;
+    }
+    let loose = Some(tame(Wide::scaled(1.0, size))).filter(|loose| !loose.is_infinite())?;
+    Some(Big::from_wide(loose, precision.bits).with_rounding())
+}
+
 impl Enclosure {
     pub fn fraction(fraction: RBig, precision: Precision) -> Enclosure {
         let length = fraction.numerator().bit_len() + fraction.denominator().bit_len();
@@ -49,9 +57,7 @@ impl Enclosure {
     }
 
     pub fn between(low: Wide, high: Wide, precision: Precision) -> Enclosure {
-        let is_extreme = |x: Wide| x.is_positive_and_finite() && x.split().1.abs() > MOST_EXPONENT as f64;
-        let (low, high) =
-            (if is_extreme(low) { Wide::ZERO } else { low }, if is_extreme(high) { Wide::INFINITY } else { high });
+        let (low, high) = (low.tamed_down(), high.tamed_up());
         let end = |x: Wide| (!x.is_infinite()).then(|| Big::from_wide(x, precision.bits));
         Enclosure {
             known: Known::Between(end(low).map(Big::with_rounding), end(high).map(Big::with_rounding)),
@@ -132,9 +138,8 @@ impl Semiring for Enclosure {
             _ => {}
         }
         let (a, b) = (self.floats(precision), other.floats(precision));
-        let low = product(a.0, b.0)
-            .map(|low| if low.repr().exponent().unsigned_abs() > MOST_EXPONENT { FBig::ZERO } else { low });
-        let high = product(a.1, b.1).filter(|high| high.repr().exponent().unsigned_abs() <= MOST_EXPONENT);
+        let low = tamed(product(a.0, b.0), Wide::tamed_down, precision);
+        let high = tamed(product(a.1, b.1), Wide::tamed_up, precision);
         Enclosure { known: Known::Between(low, high), precision }
     }
 

@@ -40,7 +40,7 @@ impl Semiring for Interval {
 
     fn of_slot(store: &Store, slot: Slot, _: Precision) -> Self {
         let (low, high) = store.weight_enclosure(slot);
-        Interval { low, high }
+        Interval { low: low.tamed_down(), high: high.tamed_up() }
     }
 
     #[inline]
@@ -55,8 +55,8 @@ impl Semiring for Interval {
     #[inline]
     fn times(&self, other: &Self) -> Self {
         Interval {
-            low: product(self.low, other.low, Wide::next_down),
-            high: product(self.high, other.high, Wide::next_up),
+            low: product(self.low, other.low, Wide::next_down).tamed_down(),
+            high: product(self.high, other.high, Wide::next_up).tamed_up(),
         }
     }
 

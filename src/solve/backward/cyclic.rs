@@ -79,9 +79,9 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
             transposed.add(unknown as u32, derivative, [equation as u32])
         });
         // The Jacobian of a linear system does not depend on its solution.
-        let inherited = forwards.errors.iter().copied().filter(|_| !system.form.is_linear());
+        let inherited = if system.form.is_linear() { &[][..] } else { &forwards.errors };
         let varying = errors.iter().zip(system.form.factors.iter()).filter(|(_, factors)| !factors.is_empty());
-        let error = varying.map(|(&error, _)| error).chain(inherited).fold(0.0, f64::max);
+        let error = varying.map(|(&error, _)| error).chain(inherited.iter().copied()).fold(0.0, f64::max);
         let errors = vec![error; transposed.monomial_count()];
         let solution = cycle::solve(&transposed.finish(), &errors, evaluation.effort)?;
         if solution.errors.iter().any(|&error| error > 1e-6) {
