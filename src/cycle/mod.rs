@@ -20,9 +20,6 @@ use crate::kernel::OutOfRange;
 use crate::limits::{Stop, Watch};
 use crate::weight::{Precision, Semiring};
 
-/// The relative error of one rounding.
-pub(crate) const ROUNDING: f64 = f64::EPSILON / 2.0;
-
 /// Why an evaluation was given up.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Halt {

@@ -3,9 +3,10 @@
 use smallvec::SmallVec;
 
 use super::system::{Equations, System};
-use super::{Effort, Halt, ROUNDING, Solve};
+use super::{Effort, Halt, Solve};
 use crate::graph::Components;
 use crate::lists::Lists;
+use crate::number::{ROUNDING, rounding_of_sum};
 
 pub(crate) struct Solution<S> {
     pub values: Vec<S>,
@@ -64,7 +65,8 @@ pub(crate) fn solve<S: Solve>(system: &System<S>, errors: &[f64], effort: Effort
         members.sort_unstable();
         let error_of = |&monomial: &u32| {
             let inherited = form.factors[monomial as usize].iter().map(|&own| solution.errors[own as usize] + ROUNDING);
-            errors[monomial as usize] + inherited.sum::<f64>().max(ROUNDING)
+            let terms = monomials[form.equation[monomial as usize] as usize].len();
+            errors[monomial as usize] + rounding_of_sum(terms) + inherited.sum::<f64>().max(ROUNDING)
         };
         let own = members.iter().flat_map(|&member| &monomials[member as usize]);
         effort.watch.tick(8 * S::COST * own.clone().count())?;

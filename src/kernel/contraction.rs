@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use smallvec::SmallVec;
 
 use super::shape::{Shape, as_dot_rows, as_outer_product};
+use crate::number::{longest_sum, rounding_of_sum};
 
 /// One number for each tensor of a contraction: the inputs, then the output.
 pub(crate) type Strides = SmallVec<[usize; 4]>;
@@ -138,6 +139,13 @@ impl Contraction {
     /// How many products are added to one entry for each row.
     pub(super) fn points_per_entry(&self) -> usize {
         self.loops.iter().filter(|axis| axis.strides.last() == Some(&0)).map(|axis| axis.len).product()
+    }
+
+    /// The relative error of its sums.
+    pub fn rounding(&self, rows: Option<&RowIndex>) -> f64 {
+        let results = rows.and_then(|rows| rows.offsets.last());
+        let rows = results.map_or(1, |all| longest_sum(self.output_len, all.iter().map(|&entry| entry as usize)));
+        rounding_of_sum(rows * self.points_per_entry())
     }
 
     /// How many products are added.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::PROCESSOR;
 use super::simd::{Plain, dot};
-use crate::number::Wide;
+use crate::number::{Wide, rounding_of_sum};
 
 /// How many numbers are brought to one exponent at a time.
 const PIECE: usize = 128;
@@ -103,8 +103,10 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
         let [(left, a), (right, b)] = self.0;
         let (a, b) = (a.start..a.end, b.start..b.end);
         let error = greatest_sum(simd, &left.errors[a.clone()], &right.errors[b.clone()]).next_up();
+        // A dot product is made of four sums at least.
+        let error = f64::from(error) + rounding_of_sum(a.len().div_ceil(4) + 4);
         let (Some(a_exponents), Some(b_exponents)) = (&left.exponents, &right.exponents) else {
-            return (dot::<S, W>(simd, &left.mantissas[a], &right.mantissas[b]).into(), error.into());
+            return (dot::<S, W>(simd, &left.mantissas[a], &right.mantissas[b]).into(), error);
         };
         let (a_exponents, b_exponents) = (&a_exponents[a.clone()], &b_exponents[b.clone()]);
         let top = a_exponents.iter().zip(b_exponents).fold(2 * NO_EXPONENT, |top, (a, b)| top.max(a + b));
@@ -118,6 +120,6 @@ impl<W: Plain> pulp::WithSimd for Products<'_, W> {
             }
             sum = W::join(sum, dot::<S, W>(simd, &a[start..][..piece.len()], &scaled[..piece.len()]));
         }
-        (Wide::scaled(sum, top.into()), error.into())
+        (Wide::scaled(sum, top.into()), error)
     }
 }

@@ -2,12 +2,13 @@
 
 use smallvec::SmallVec;
 
-use super::factors::{FactorId, Recipe, Table};
+use super::factors::{Factor, FactorId, Recipe, Table};
 use super::ranges::RangeDraw;
 use super::roles::{Domain, Role};
 use super::schedule::Schedule;
 use crate::fgg::{Expr, Label, NodeId, NonterminalId};
 use crate::id::id_type;
+use crate::number::{ROUNDING, longest_sum, rounding_of_sum};
 
 id_type!(
     /// A rule among those of all nonterminals.
@@ -50,6 +51,11 @@ pub(crate) struct RulePlan {
 }
 
 impl RulePlan {
+    /// The relative error of a term's products and sums.
+    pub fn rounding(&self) -> f64 {
+        ROUNDING * self.operands.len() as f64 + self.schedule.as_ref().map_or(0.0, |schedule| schedule.rounding)
+    }
+
     /// Whether its terms differ only in numbers, which can then be added up before any tensor is touched.
     #[inline]
     pub fn chooses_numbers(&self) -> bool {
@@ -144,6 +150,12 @@ impl Layout {
             Layout::Dense(_, len) => *len,
             Layout::Sparse => rows,
         }
+    }
+
+    /// The relative error of adding up a factor's rows in turn.
+    pub fn rounding(&self, factor: Factor<'_>) -> f64 {
+        let entries = factor.rows().enumerate().map(|(row, coordinates)| self.entry(row, coordinates));
+        rounding_of_sum(longest_sum(self.len(factor.slots.len()), entries))
     }
 
     /// The entry that a row adds to.

@@ -51,6 +51,8 @@ pub(crate) struct Schedule {
     pub summing: Summing,
     /// That of the steps for each term.
     pub term_cost: f64,
+    /// The relative error of the sums in all steps, but for those over the rows of a chosen factor.
+    pub rounding: f64,
 }
 
 /// How the terms of one block are best added up.
@@ -105,6 +107,7 @@ impl Schedule {
             {
                 step.rows = Some(RowIndex::new(factors.get(factor).rows(), columns));
             }
+            self.rounding += step.contraction.rounding(step.rows.as_ref());
         }
         self.summing = match self.term_steps() {
             [only] if only.columns.is_none() && only.contraction.is_outer_product() => Summing::OuterProducts,
@@ -183,7 +186,7 @@ pub(super) fn schedule(
     let (term_start, block_start) = (constant.len(), constant.len() + term_steps.len());
     let term_cost = term_steps.iter().map(|step| step.cost).sum();
     let steps = constant.into_iter().chain(term_steps).chain(block_steps).collect();
-    Ok(Some(Schedule { steps, term_start, block_start, tensor_count, widest, summing: Summing::StepByStep, term_cost }))
+    Ok(Some(Schedule { steps, term_start, block_start, tensor_count, widest, term_cost, ..Schedule::default() }))
 }
 
 struct Builder<'a> {

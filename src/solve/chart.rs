@@ -13,7 +13,7 @@ use super::ranges::Ranges;
 use super::search::Pending;
 use super::{Found, Keys};
 use crate::lists::{Grouping, Lists};
-use crate::plan::{Factor, FactorId, Operand, Plan, RuleId};
+use crate::plan::{Factor, FactorId, Operand, Plan, RuleId, Step};
 use crate::value::Value;
 
 /// While searching, an operand is a block, or a factor of the plan or of the run.
@@ -189,6 +189,13 @@ impl Chart {
         let (name, rule, operand) = self.factors[source as usize - self.block_count() - 1];
         let factors = if name & PLANNED != 0 { &plan.factors } else { &self.found.factors };
         (factors.get(FactorId(name & !(FACTOR | PLANNED))), &plan.rule(rule).operands[operand as usize])
+    }
+
+    /// The step that walks the rows of the factor that a source is, if that is sparse.
+    pub(super) fn walk_over<'a>(&self, plan: &'a Plan, source: u32) -> Option<&'a Step> {
+        let (_, rule, operand) = self.factors[source as usize - self.block_count() - 1];
+        let mut steps = plan.rule(rule).schedule.as_ref()?.steps.iter();
+        steps.find(|step| step.columns.is_some() && step.inputs[0] == operand as usize)
     }
 
     /// A number for a source that is the same factor in every run that has it.

@@ -6,7 +6,8 @@ use foldhash::HashMap;
 
 use super::evaluate::Evaluation;
 use crate::cycle::Halt;
-use crate::kernel::Tensor;
+use crate::kernel::{RowIndex, Tensor};
+use crate::plan::Factor;
 use crate::weight::Semiring;
 
 /// A tensor is not kept if it has more entries than this beyond twice its factor's rows, as it would be mostly zeros.
@@ -22,6 +23,11 @@ impl<T> Converted<T> {
 }
 
 impl<T: Tensor> Evaluation<'_, T> {
+    fn rounding_of_walk(&self, source: u32, factor: Factor<'_>) -> Option<f64> {
+        let step = self.chart.walk_over(self.plan, source)?;
+        Some(step.contraction.rounding(Some(&RowIndex::new(factor.rows(), step.columns.as_ref()?))))
+    }
+
     pub(super) fn convert_chosen_factors(&mut self) -> Result<(), Halt> {
         let (chart, lock, mut fresh) = (self.chart, &self.constants.chosen.0, Vec::new());
         let known = lock.read().unwrap_or_else(PoisonError::into_inner);
@@ -32,6 +38,7 @@ impl<T: Tensor> Evaluation<'_, T> {
                 Some((tensor, error)) => (T::Weight::one(), Some(tensor.clone()), *error),
                 None => {
                     let (scalar, tensor, error) = self.convert(factor, &operand.layout)?;
+                    let error = error + self.rounding_of_walk(source, factor).unwrap_or(0.0);
                     let small = tensor.as_ref().filter(|own| own.len() <= 2 * factor.slots.len() + SPARE_ENTRIES);
                     fresh.extend(name.zip(small).map(|(name, tensor)| (name, (tensor.clone(), error))));
                     (scalar, tensor, error)

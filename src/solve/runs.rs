@@ -11,7 +11,7 @@ use super::evaluate::Evaluation;
 use super::term::Constant;
 use crate::cycle::Halt;
 use crate::kernel::{Numbers, Tensor};
-use crate::number::Wide;
+use crate::number::{Wide, rounding_of_sum};
 use crate::weight::Semiring;
 
 /// For each run, one term, with the sum of the numbers of all its terms and the relative error of that.
@@ -106,10 +106,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     #[inline(never)]
     pub(super) fn evaluate_numbers(&mut self, blocks: &[u32]) -> Result<(), Halt> {
         for &block in blocks {
-            let (mut sum, mut worst, mut count, mut halt) = (T::Weight::zero(), 0.0, 0, Ok(()));
+            let (mut sum, mut worst, mut halt) = (T::Weight::zero(), 0.0, Ok(()));
+            let (mut count, mut additions) = (0, 0);
             let mut add = |(weight, error): (T::Weight, f64), terms: usize| {
                 sum.add(&weight);
-                (worst, count) = (if error > worst { error } else { worst }, count + terms);
+                (worst, count, additions) = (if error > worst { error } else { worst }, count + terms, additions + 1);
             };
             let terms = self.chart.terms_beside_runs(
                 block,
@@ -124,7 +125,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
                 add(self.scale_of(term, self.constant(term.rule)?), 1);
             }
             self.effort.tick(20 + 2 * T::Weight::COST * count)?;
-            self.set_scalar(block, sum, worst);
+            self.set_scalar(block, sum, worst + rounding_of_sum(additions));
         }
         Ok(())
     }
@@ -145,11 +146,11 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         if let Some((runs, sum_of_products)) = self.runs.as_ref().zip(T::SUM_OF_PRODUCTS) {
             return sum_of_products(&[(&runs.numbers[0], left), (&runs.numbers[1], right)]);
         }
-        let [lefts, rights] = self.chart.sides();
+        let ([lefts, rights], rounding) = (self.chart.sides(), rounding_of_sum(left.len()));
         lefts[left].iter().zip(&rights[right]).fold((T::Weight::zero(), 0.0), |(sum, worst), (&left, &right)| {
             let ((left, left_error), (right, right_error)) =
                 (&self.scalars[left as usize], &self.scalars[right as usize]);
-            (sum.plus(&left.times(right)), (left_error + right_error).max(worst))
+            (sum.plus(&left.times(right)), (left_error + right_error + rounding).max(worst))
         })
     }
 }

@@ -6,6 +6,7 @@ use super::runs::SummedRuns;
 use super::term::{Constant, Given, Made, make_room};
 use crate::cycle::Halt;
 use crate::kernel::{Chain, Tensor};
+use crate::number::rounding_of_sum;
 use crate::plan::{RuleId, Schedule, Step, Summing};
 use crate::weight::Semiring;
 
@@ -70,7 +71,7 @@ impl<T: Tensor> Evaluation<'_, T> {
         let mut pairs = Vec::new();
         let (mut terms, mut summed) = (self.chart.terms(block), SummedRuns::new());
         if is_wanted.is_none() && self.chart.has_runs() {
-            count += self.sum_runs(block, &mut terms, &mut summed)?;
+            self.effort.tick(2 * T::Weight::COST * self.sum_runs(block, &mut terms, &mut summed)?)?;
         }
         loop {
             let (term, sum) = match summed.pop() {
@@ -107,7 +108,7 @@ impl<T: Tensor> Evaluation<'_, T> {
         if let (None, Some(len)) = (&tensor, self.block_len(block)) {
             tensor = Some(self.zeros(len)?);
         }
-        Ok(Total { scalar, tensor, error: worst })
+        Ok(Total { scalar, tensor, error: worst + rounding_of_sum(count) })
     }
 
     /// What a rule's terms add to: the block's own tensor, or the rule's sum over terms.

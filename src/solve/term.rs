@@ -9,9 +9,10 @@ use smallvec::SmallVec;
 use super::chart::Term;
 use super::converted::Converted;
 use super::evaluate::{Evaluation, Keep};
-use crate::cycle::{Halt, ROUNDING};
+use crate::cycle::Halt;
 use crate::kernel::{RowIndex, Tensor, with_each};
 use crate::lists::Lists;
+use crate::number::ROUNDING;
 use crate::plan::{Factor, Layout, Plan, RuleId, Schedule, Source, Step};
 use crate::value::Slot;
 use crate::weight::Semiring;
@@ -84,25 +85,37 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         (self.weigh)(&self.chart.found.store, slot, self.effort.precision)
     }
 
+    /// By halves, so that the error grows only with the logarithm of their number.
+    fn sum_of_slots(&self, slots: &[Slot]) -> Result<T::Weight, Halt> {
+        Ok(match slots {
+            [] => T::Weight::zero(),
+            &[only] => self.effort.watch.tick(20 * T::Weight::COST).map(|()| self.weight_of(only))?,
+            _ => {
+                let (first, second) = slots.split_at(slots.len() / 2);
+                self.sum_of_slots(first)?.plus(&self.sum_of_slots(second)?)
+            }
+        })
+    }
+
     /// A factor's one weight or its tensor, and its relative error.
     pub(super) fn convert(&self, factor: Factor<'_>, layout: &Layout) -> Result<(T::Weight, Option<T>, f64), Halt> {
         let store = &self.chart.found.store;
         let error = factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max);
+        if matches!(layout, Layout::Scalar) {
+            let additions = factor.slots.len().next_power_of_two().ilog2();
+            return Ok((self.sum_of_slots(factor.slots)?, None, error + ROUNDING * f64::from(additions)));
+        }
         // A table of densities can take seconds as fractions.
         let verdict = Cell::new(Ok(()));
         let weights = factor.slots.iter().map_while(|&slot| {
             verdict.set(verdict.get().and_then(|()| self.effort.watch.tick(20 * T::Weight::COST)));
             verdict.get().ok().map(|()| self.weight_of(slot))
         });
-        if matches!(layout, Layout::Scalar) {
-            let sum = weights.fold(T::Weight::zero(), |sum, weight| sum.plus(&weight));
-            return Ok(verdict.get().map(|()| (sum, None, error))?);
-        }
         let len = layout.len(factor.slots.len());
         self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
         let entries = factor.rows().enumerate().map(|(row, coordinates)| layout.entry(row, coordinates)).zip(weights);
         let tensor = T::from_entries(len, entries)?;
-        Ok(verdict.get().map(|()| (T::Weight::one(), Some(tensor), error))?)
+        Ok(verdict.get().map(|()| (T::Weight::one(), Some(tensor), error + layout.rounding(factor)))?)
     }
 
     #[inline]
@@ -118,7 +131,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     fn make_constant(&self, rule: RuleId) -> Result<Constant<T>, Halt> {
         let (rule, keeps_all) = (self.plan.rule(rule), self.keep != Keep::Roots);
         let (mut scale, mut tensors) = (T::Weight::one(), Made::new());
-        let mut error = ROUNDING * rule.operands.len() as f64;
+        let mut error = rule.rounding();
         tensors.resize_with(rule.schedule.as_ref().map_or(0, |schedule| schedule.tensor_count), || None);
         for (index, operand) in rule.operands.iter().enumerate() {
             if let Source::Constant(factor) = operand.source {

@@ -6,6 +6,8 @@ use crate::kernel::Tensor;
 use crate::number::Wide;
 use crate::solve::unfold::Unfolded;
 
+const MOST_ERROR: f64 = 1e-6;
+
 impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
     /// Adds it to the adjoints of the cycle's blocks.
     pub(super) fn close_cycle(&mut self, group: &[u32]) -> Result<(), Halt> {
@@ -84,7 +86,8 @@ impl<T: Tensor<Weight = Wide>> Backward<'_, T> {
         let error = varying.map(|(&error, _)| error).chain(inherited.iter().copied()).fold(0.0, f64::max);
         let errors = vec![error; transposed.monomial_count()];
         let solution = cycle::solve(&transposed.finish(), &errors, evaluation.effort)?;
-        if solution.errors.iter().any(|&error| error > 1e-6) {
+        self.error_of_cycles += solution.errors.iter().copied().fold(0.0, f64::max);
+        if self.error_of_cycles > MOST_ERROR {
             return Err(Halt::Imprecise);
         }
         group.iter().try_for_each(|&block| {

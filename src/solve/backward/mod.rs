@@ -118,6 +118,8 @@ struct Backward<'a, T: Tensor> {
     lent: [Option<T>; Chain::MOST_OPERANDS],
     /// Whether no wanted number is zero, so that nothing flows through an entry that is.
     skips_zeros: bool,
+    /// The relative errors of the cycles so far, added up: they may all lie on one way down.
+    error_of_cycles: f64,
 }
 
 /// Reports the derivative in each slot that has a tracked number. The total must be neither zero nor infinite.
@@ -140,6 +142,7 @@ pub(crate) fn backward<T: Tensor<Weight = Wide>>(
         made: Made::new(),
         lent: Default::default(),
         skips_zeros: !chart.found.store.has_tracked_edge(),
+        error_of_cycles: 0.0,
     };
     pass.is_wanted.push(false);
     pass.is_wanted.extend(

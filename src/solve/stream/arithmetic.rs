@@ -6,10 +6,9 @@
 use smallvec::SmallVec;
 
 use super::wave::RULE_REACH;
-use crate::cycle::ROUNDING;
 use crate::kernel::Product;
 use crate::lists::Lists;
-use crate::number::Wide;
+use crate::number::{ROUNDING, Wide};
 use crate::plan::{Factor, Layout, Plan, RulePlan, Source, Step};
 use crate::value::Store;
 
@@ -47,7 +46,7 @@ pub(super) fn entries_of(factor: Factor<'_>, layout: &Layout, store: &Store) -> 
         let entry = &mut entries[layout.entry(row, coordinates)];
         *entry = *entry + store.weight(slot);
     }
-    (entries, factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max))
+    (entries, factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max) + layout.rounding(factor))
 }
 
 /// How many binary orders from 1 a weight is, unless it is zero.
@@ -80,7 +79,7 @@ impl Arithmetic {
     }
 
     fn new(plan: &Plan, rule: &RulePlan) -> Option<Arithmetic> {
-        let (mut writer, mut error) = (Writer::default(), ROUNDING * (rule.operands.len() + 1) as f64);
+        let (mut writer, mut error) = (Writer::default(), ROUNDING + rule.rounding());
         let steps = rule.schedule.as_ref().map_or(&[][..], |schedule| &schedule.steps);
         let mut tensors = vec![Vec::new(); rule.schedule.as_ref().map_or(rule.operands.len(), |own| own.tensor_count)];
         let (mut scalars, mut callee, mut factors) = (Vec::new(), None, 0);

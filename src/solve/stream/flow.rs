@@ -13,7 +13,7 @@ use super::{Ended, require};
 use crate::fgg::NonterminalId;
 use crate::kernel::{COLUMN_LEN, Column, add_up_columns, vectorised};
 use crate::limits::Watch;
-use crate::number::Wide;
+use crate::number::{ROUNDING, Wide};
 use crate::plan::{Allowance, Plan, RuleId};
 use crate::solve::Found;
 use crate::solve::weigh::accepted_error;
@@ -144,19 +144,19 @@ impl<'a> Flow<'a> {
         if arithmetic.results.is_empty() {
             return Ok(());
         }
-        let error = wave.error + arithmetic.error + self.program.weights.error_of(rule) * rows.factors.len() as f64;
+        let error = wave.error() + arithmetic.error + self.program.weights.error_of(rule) * rows.factors.len() as f64;
         for first in (0..rows.len()).step_by(COLUMN_LEN) {
             let part = first..rows.len().min(first + COLUMN_LEN);
             self.compute(arithmetic, wave, rows, part.clone());
             let Some(callee) = callee else {
                 let weights = self.columns[arithmetic.results[0].1].0.iter().zip(part);
                 let sum: Wide = weights.map(|(&own, row)| Wide::scaled(own, wave.exponent(rows.callers.at(row)))).sum();
-                self.total = (self.total.0 + sum, self.total.1.max(error));
+                self.total = (self.total.0 + sum, self.total.1.max(error) + ROUNDING);
                 continue;
             };
             for (run, level) in rows.levels.runs(part) {
                 let target = self.waves.get_mut(&self.course.place(callee, level, place)).expect("it has been called");
-                target.error = target.error.max(error);
+                target.expect(run.len(), error);
                 target.receive((wave, rows), run, &arithmetic.results, &mut self.columns, first)?;
             }
         }

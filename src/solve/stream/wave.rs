@@ -7,7 +7,7 @@ use super::rows::Rows;
 use super::{Ended, pick, prepend, require};
 use crate::fgg::NonterminalId;
 use crate::kernel::Column;
-use crate::number::{Wide, power_of_two};
+use crate::number::{Wide, power_of_two, rounding_of_sum};
 use crate::value::{Series, Store, Value};
 
 /// A settled call's greatest weight is within this many binary orders of 1. Exponents are multiples of it, so that
@@ -23,8 +23,10 @@ pub(super) struct Wave {
     pub nonterminal: usize,
     /// How many calls led to its first.
     pub depth: u32,
-    /// The greatest relative error in its weights.
-    pub error: f64,
+    /// The greatest relative error in a term of its weights.
+    error: f64,
+    /// How many terms have been added to them.
+    terms: usize,
     calls: Calls,
     /// A column for each entry, to be scaled by each call's power of two.
     weights: Vec<Vec<f64>>,
@@ -44,7 +46,7 @@ impl Wave {
         self.weights.resize_with(entries, Vec::new);
         self.weights.iter_mut().for_each(Vec::clear);
         self.exponents.clear();
-        Wave { nonterminal: nonterminal.index(), depth, error: 0.0, ..self }
+        Wave { nonterminal: nonterminal.index(), depth, error: 0.0, terms: 0, ..self }
     }
 
     /// The start symbol's one call.
@@ -60,6 +62,16 @@ impl Wave {
 
     pub fn len(&self) -> usize {
         self.calls.len()
+    }
+
+    /// Takes note of some terms that it is to receive, and of their relative error.
+    pub fn expect(&mut self, terms: usize, error: f64) {
+        (self.terms, self.error) = (self.terms + terms, self.error.max(error));
+    }
+
+    /// The relative error of its weights, if each call has had about as many terms.
+    pub fn error(&self) -> f64 {
+        self.error + rounding_of_sum(self.terms.div_ceil(self.len().max(1)))
     }
 
     pub fn keys(&self) -> &[Series] {
