@@ -24,7 +24,7 @@ pub(super) fn solve_linear(
 ) -> Result<Vec<Enclosure>, Stop> {
     let (newton, zeros) = (exactly(system, pattern, effort), vec![RBig::ZERO; system.len()]);
     Ok(match pattern.factor(&RBig::ONE, newton.derivatives(&zeros), effort.watch)? {
-        Ok(lu) => as_weights(pattern.solve(&lu, &newton.residuals(&zeros)), effort),
+        Ok(lu) => as_weights(pattern.solve(&lu, &newton.residuals(&zeros), effort.watch)?, effort),
         Err(_) => vec![Enclosure::infinity(); system.len()],
     })
 }

@@ -89,7 +89,8 @@ impl<R: Real> Newton<'_, R> {
                 },
             };
             self.watch.tick(4 * R::COST * self.system.coefficients.len())?;
-            x = x.iter().zip(self.pattern.solve(&factors, &residuals)).map(|(x, step)| x.plus(&step)).collect();
+            let steps = self.pattern.solve(&factors, &residuals, self.watch)?;
+            x = x.iter().zip(steps).map(|(x, step)| x.plus(&step)).collect();
             (lu, before) = (Some(factors), residual);
         }
         Ok(Outcome::Stalled)

@@ -124,7 +124,7 @@ impl<S: Bounded> Prover<'_, S> {
             doubts.iter().zip(&found.x).map(|(doubt, x)| doubt.to_wide() / x.to_wide()).fold(Wide::ZERO, Wide::max);
         let share = self.number(relative * Wide::scaled(1.0, -8.0));
         let doubts: Vec<S::End> = doubts.iter().zip(&found.x).map(|(doubt, x)| doubt.plus(&x.times(&share))).collect();
-        let direction = self.pattern.solve(&found.lu, &doubts);
+        let direction = self.pattern.solve(&found.lu, &doubts, self.effort.watch)?;
         for attempt in 0..ATTEMPTS {
             self.effort.watch.tick(8 * S::COST * self.system.coefficients.len())?;
             let length = self.number(Wide::scaled(1.25 * sign, attempt as f64));
@@ -143,7 +143,7 @@ impl<S: Bounded> Prover<'_, S> {
     }
 
     fn lower(&self, found: &Approximation<S::End>) -> Result<Option<Vec<S>>, Stop> {
-        let v = self.points(&self.pattern.solve(&found.lu, &found.x));
+        let v = self.points(&self.pattern.solve(&found.lu, &found.x, self.effort.watch)?);
         self.search(found, -1.0, |l| {
             self.system.apply(l).iter().zip(l).all(|(image, l)| !l.upper_exceeds(&image.lower_end()))
                 && contracts(self.system, l, &v)

@@ -100,12 +100,16 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     /// A factor's one weight or its tensor, and its relative error.
     pub(super) fn convert(&self, factor: Factor<'_>, layout: &Layout) -> Result<(T::Weight, Option<T>, f64), Halt> {
         let store = &self.chart.found.store;
-        let error = factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max);
+        // A table of densities can take seconds as fractions, so each slot is ticked for.
+        let mut error = 0.0f64;
+        for &slot in factor.slots {
+            self.effort.watch.tick(20 * T::Weight::COST)?;
+            error = error.max(T::Weight::error_of_slot(store, slot));
+        }
         if matches!(layout, Layout::Scalar) {
             let additions = factor.slots.len().next_power_of_two().ilog2();
             return Ok((self.sum_of_slots(factor.slots)?, None, error + ROUNDING * f64::from(additions)));
         }
-        // A table of densities can take seconds as fractions.
         let verdict = Cell::new(Ok(()));
         let weights = factor.slots.iter().map_while(|&slot| {
             verdict.set(verdict.get().and_then(|()| self.effort.watch.tick(20 * T::Weight::COST)));

@@ -1,8 +1,8 @@
 //! Evaluates a chart in the cheapest kind of number that gives a trustworthy answer.
 //!
 //! Doubles with one exponent for each block come first. If a block's entries lie too far apart, each gets its own
-//! exponent. If the measured error is too large, or a cycle is too near critical, the weights are enclosed, at ever
-//! higher precision, until the bounds agree.
+//! exponent. If the measured error is too large, or a cycle is too near critical, pairs of doubles are next. After that the
+//! weights are enclosed, at ever higher precision, until the bounds agree.
 
 use std::sync::OnceLock;
 
@@ -14,7 +14,7 @@ use super::term::Constants;
 use crate::cycle::{Effort, Halt, Solve};
 use crate::kernel::{Scaled, Tensor};
 use crate::limits::Watch;
-use crate::number::Wide;
+use crate::number::{Twofold, Wide};
 use crate::plan::Plan;
 use crate::value::{Slot, Store};
 use crate::weight::{Best, Enclosure, Interval, Precision, Semiring};
@@ -60,6 +60,15 @@ pub(super) fn accepted_error(weight: Wide) -> f64 {
 fn is_tight(weight: &impl Semiring) -> bool {
     let (low, high) = (weight.lower(), weight.upper());
     low.is_infinite() || (!low.is_zero() && high <= low * (1.0 + accepted_error(low)).into())
+}
+
+fn checked<T: Tensor>(evaluation: Evaluation<'_, T>, is_checked: bool) -> Result<Evaluation<'_, T>, Halt> {
+    let is_in_range = |&root: &u32| evaluation.error_of(root) <= GREATEST_ERROR;
+    let is_accurate = |(root, _, weight): (u32, usize, T::Weight)| {
+        evaluation.error_of(root) * T::Weight::ERROR_UNIT <= accepted_error(weight.upper())
+    };
+    let is_trusted = || evaluation.chart.roots.iter().all(is_in_range) && evaluation.results().all(is_accurate);
+    if !is_checked || is_trusted() { Ok(evaluation) } else { Err(Halt::Imprecise) }
 }
 
 struct Job<'a> {
@@ -117,14 +126,6 @@ impl<'a> Job<'a> {
     where
         Scaled<W>: Tensor<Weight = W>,
     {
-        fn checked<T: Tensor>(evaluation: Evaluation<'_, T>, is_checked: bool) -> Result<Evaluation<'_, T>, Halt> {
-            let is_accurate = |(root, _, weight): (u32, usize, T::Weight)| {
-                evaluation.error_of(root) <= accepted_error(weight.upper())
-            };
-            let is_in_range = |&root: &u32| evaluation.error_of(root) <= GREATEST_ERROR;
-            let is_trusted = || evaluation.chart.roots.iter().all(is_in_range) && evaluation.results().all(is_accurate);
-            if !is_checked || is_trusted() { Ok(evaluation) } else { Err(Halt::Imprecise) }
-        }
         match self
             .evaluate(fast, Precision::DOUBLE, weigh)
             .and_then(|evaluation| user.using(&checked(evaluation, is_checked)?))
@@ -135,6 +136,11 @@ impl<'a> Job<'a> {
             )?),
             done => done,
         }
+    }
+
+    fn in_pairs<U: Weighed<Twofold>>(&self, user: &mut U) -> Result<U::Output, Halt> {
+        let constants = Constants::<Vec<Twofold>>::new(self.plan);
+        user.using(&checked(self.evaluate(&constants, Precision::DOUBLE, Twofold::of_slot)?, true)?)
     }
 
     /// Climbs until the bounds on all results are tight, and hands that evaluation on.
@@ -159,7 +165,7 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Hands on enclosed weights as plain ones.
+/// Hands on finer weights as plain ones.
 struct Rounding<'u, U>(&'u mut U);
 
 impl<S: Semiring, U: Weighed<Wide>> Weighed<S> for Rounding<'_, U> {
@@ -174,12 +180,15 @@ impl<S: Semiring, U: Weighed<Wide>> Weighed<S> for Rounding<'_, U> {
         let mut plain =
             Evaluation::new(enclosed.plan, enclosed.chart, enclosed.order, &constants, effort, enclosed.keep);
         let width = |weight: &S| (weight.upper() / weight.lower()).to_f64() - 1.0;
-        let error_of = |(source, (weight, _)): (usize, &(S, f64))| {
+        let error_of = |(source, (weight, error)): (usize, &(S, f64))| {
             let entries =
                 enclosed.tensors.get(source).into_iter().flatten().flat_map(|t| (0..t.len()).map(|at| t.get(at)));
             let finite =
                 entries.chain([weight.clone()]).filter(|own| !own.lower().is_zero() && !own.upper().is_infinite());
-            (middle(weight), finite.map(|own| width(&own)).fold(f64::EPSILON, f64::max).min(ACCURACY))
+            (
+                middle(weight),
+                finite.map(|own| width(&own)).fold(f64::EPSILON.max(error * S::ERROR_UNIT), f64::max).min(ACCURACY),
+            )
         };
         plain.scalars = enclosed.scalars.iter().enumerate().map(error_of).collect();
         plain.tensors = enclosed
@@ -201,10 +210,11 @@ pub(crate) fn weigh<U: Weighed<Wide>>(
     user: &mut U,
 ) -> Result<U::Output, Halt> {
     let job = Job::new(&compiled.plan, chart, keep, watch)?;
-    match job.in_doubles(&compiled.sums, Wide::of_slot, true, user) {
-        Err(Halt::Imprecise) => job.enclosed(&mut Rounding(user)),
-        done => done,
+    let mut outcome = job.in_doubles(&compiled.sums, Wide::of_slot, true, user);
+    if matches!(outcome, Err(Halt::Imprecise)) {
+        outcome = job.in_pairs(&mut Rounding(user));
     }
+    if matches!(outcome, Err(Halt::Imprecise)) { job.enclosed(&mut Rounding(user)) } else { outcome }
 }
 
 /// The same sum, with the weights raised that gradients are wanted in. The plan must be scalar, and so have no constants.

@@ -2,6 +2,7 @@
 
 mod enclosure;
 mod interval;
+mod twofold;
 
 pub(crate) use enclosure::Enclosure;
 pub(crate) use interval::Interval;
@@ -29,6 +30,9 @@ impl Precision {
 pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     /// Roughly how many nanoseconds a multiply-add takes.
     const COST: usize;
+    /// What estimates of its error are in units of. They charge each operation the rounding of a double, so this is how
+    /// much finer it rounds. Zero where it keeps track of its own error.
+    const ERROR_UNIT: f64 = 0.0;
 
     fn zero() -> Self;
     fn one() -> Self;
@@ -38,6 +42,12 @@ pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     fn times(&self, other: &Self) -> Self;
     /// The weight, or an upper bound on it.
     fn upper(&self) -> Wide;
+
+    /// The relative error of [`Semiring::of_slot`], in those units.
+    #[inline]
+    fn error_of_slot(store: &Store, slot: Slot) -> f64 {
+        store.rounding_of(slot)
+    }
 
     /// The weight, or a lower bound on it.
     fn lower(&self) -> Wide {
@@ -75,6 +85,7 @@ pub(crate) trait Bounded: Semiring {
 
 impl Semiring for Wide {
     const COST: usize = 3;
+    const ERROR_UNIT: f64 = 1.0;
 
     fn zero() -> Self {
         Wide::ZERO

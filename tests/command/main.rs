@@ -5,7 +5,7 @@ mod large;
 mod limits;
 mod pages;
 mod queries;
-mod retries;
+mod rounding;
 mod splits;
 mod wordings;
 

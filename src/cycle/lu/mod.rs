@@ -69,11 +69,13 @@ impl Pattern {
     }
 
     /// Solves (I − J) x = b.
-    pub fn solve<R: Real>(&self, lu: &Factors<R>, b: &[R]) -> Vec<R> {
+    pub fn solve<R: Real>(&self, lu: &Factors<R>, b: &[R], watch: &Watch<'_>) -> Result<Vec<R>, Stop> {
         let mut x = vec![R::zero(); b.len()];
         b.iter().zip(&self.place).for_each(|(value, &place)| x[place as usize] = value.clone());
         let (mut lower, mut upper, mut near) = (&lu.lower[..], &lu.upper[..], Vec::new());
+        let tick = |at: usize| watch.tick(R::COST * self.fronts[at].pivots as usize * self.unknowns[at].len());
         for (at, front) in self.fronts.iter().enumerate() {
+            tick(at)?;
             on_copies(&mut x, &self.unknowns[at], &mut near, |near| {
                 for pivot in 0..front.pivots as usize {
                     let (value, later) = near[pivot..].split_first_mut().expect("a pivot is in its front");
@@ -83,6 +85,7 @@ impl Pattern {
             });
         }
         for (at, front) in self.fronts.iter().enumerate().rev() {
+            tick(at)?;
             on_copies(&mut x, &self.unknowns[at], &mut near, |near| {
                 for pivot in (0..front.pivots as usize).rev() {
                     let (value, later) = near[pivot..].split_first_mut().expect("a pivot is in its front");
@@ -91,7 +94,7 @@ impl Pattern {
                 }
             });
         }
-        self.place.iter().map(|&place| x[place as usize].clone()).collect()
+        Ok(self.place.iter().map(|&place| x[place as usize].clone()).collect())
     }
 }
 

@@ -36,7 +36,7 @@ fn error<R: Real>(n: u32, places: &[(u32, u32)]) -> f64 {
     let system = equations.finish();
     let pattern = Pattern::new(&system.form, 8, &limits.watch()).unwrap();
     let lu = pattern.factor(&number(1.0), system.coefficients.into_iter(), &limits.watch()).unwrap().ok().unwrap();
-    let x = pattern.solve(&lu, &b.into_iter().map(number).collect::<Vec<_>>());
+    let x = pattern.solve(&lu, &b.into_iter().map(number).collect::<Vec<_>>(), &limits.watch()).unwrap();
     x.iter().zip(1..).map(|(x, want)| x.minus(&number(want.into())).to_wide().abs().to_f64()).fold(0.0, f64::max)
 }
 
