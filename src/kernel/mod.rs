@@ -66,6 +66,11 @@ pub(crate) trait Tensor: Sized + Clone + Send + Sync {
     fn len(&self) -> usize;
     fn get(&self, entry: usize) -> Self::Weight;
 
+    /// The greatest [`Semiring::error_of_exponent`] among its entries.
+    fn error_of_exponents(&self) -> f64 {
+        (0..self.len()).map(|entry| self.get(entry).error_of_exponent()).fold(0.0, f64::max)
+    }
+
     /// An entry is this times its [`Tensor::relative`] weight, which is quicker to read.
     fn unit(&self) -> Wide {
         Wide::ONE

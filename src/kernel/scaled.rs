@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use super::dense::contract;
 use super::simd::{Extremes, Plain};
 use super::{Axis, Chain, ChainBack, Contraction, OutOfRange, PROCESSOR, RowIndex, Tensor, WalksBack, pool, with_each};
-use crate::number::{Wide, binary_exponent, power_of_two};
+use crate::number::{Wide, binary_exponent, power_of_two, rounding_of_exponent};
 
 /// Entries and partial products stay within this many binary orders of 1.
 const RANGE: i32 = 1000;
@@ -158,6 +158,11 @@ impl<W: Plain> Tensor for Scaled<W> {
         tensor.orders = Some((0, 0));
         tensor.settle();
         Ok(tensor)
+    }
+
+    #[inline]
+    fn error_of_exponents(&self) -> f64 {
+        rounding_of_exponent(self.exponent)
     }
 
     #[inline]

@@ -87,6 +87,12 @@ impl Wide {
         (self.mantissa * power_of_two(-bits), self.exponent + f64::from(bits))
     }
 
+    /// Its power of two, to within a few hundred.
+    #[inline]
+    pub fn rough_exponent(self) -> f64 {
+        self.exponent
+    }
+
     /// eˣ.
     pub fn exp(x: f64) -> Wide {
         // The low part of ln 2 keeps the reduction exact, so a large `x` loses no more than it must.

@@ -169,6 +169,7 @@ impl<T: Tensor> Evaluation<'_, T> {
 
     #[inline(always)]
     pub(super) fn set(&mut self, block: u32, total: Total<T>) {
+        let error = total.error + total.tensor.as_ref().map_or(0.0, T::error_of_exponents);
         let scalar = match total.tensor {
             None => total.scalar,
             Some(tensor) if self.block_len(block).is_none() => total.scalar.plus(&tensor.get(0)),
@@ -178,6 +179,6 @@ impl<T: Tensor> Evaluation<'_, T> {
                 T::Weight::one()
             }
         };
-        self.set_scalar(block, scalar, total.error);
+        self.set_scalar(block, scalar, error);
     }
 }

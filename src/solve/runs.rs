@@ -69,6 +69,7 @@ impl Runs {
 impl<'a, T: Tensor> Evaluation<'a, T> {
     #[inline]
     pub(super) fn set_scalar(&mut self, source: u32, weight: T::Weight, error: f64) {
+        let error = error + weight.error_of_exponent();
         if self.runs.as_mut().is_some_and(|runs| !runs.set(source, weight.upper(), error)) {
             self.runs = None;
         }

@@ -89,7 +89,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
     fn sum_of_slots(&self, slots: &[Slot]) -> Result<T::Weight, Halt> {
         Ok(match slots {
             [] => T::Weight::zero(),
-            &[only] => self.effort.watch.tick(20 * T::Weight::COST).map(|()| self.weight_of(only))?,
+            &[only] => self.effort.watch.tick(T::Weight::SLOT_COST).map(|()| self.weight_of(only))?,
             _ => {
                 let (first, second) = slots.split_at(slots.len() / 2);
                 self.sum_of_slots(first)?.plus(&self.sum_of_slots(second)?)
@@ -103,7 +103,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         // A table of densities can take seconds as fractions, so each slot is ticked for.
         let mut error = 0.0f64;
         for &slot in factor.slots {
-            self.effort.watch.tick(20 * T::Weight::COST)?;
+            self.effort.watch.tick(T::Weight::SLOT_COST)?;
             error = error.max(T::Weight::error_of_slot(store, slot));
         }
         if matches!(layout, Layout::Scalar) {
@@ -112,7 +112,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         }
         let verdict = Cell::new(Ok(()));
         let weights = factor.slots.iter().map_while(|&slot| {
-            verdict.set(verdict.get().and_then(|()| self.effort.watch.tick(20 * T::Weight::COST)));
+            verdict.set(verdict.get().and_then(|()| self.effort.watch.tick(T::Weight::SLOT_COST)));
             verdict.get().ok().map(|()| self.weight_of(slot))
         });
         let len = layout.len(factor.slots.len());

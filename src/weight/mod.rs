@@ -7,7 +7,7 @@ mod twofold;
 pub(crate) use enclosure::Enclosure;
 pub(crate) use interval::Interval;
 
-use crate::number::{Real, Wide};
+use crate::number::{Real, Wide, rounding_of_exponent};
 use crate::value::{Slot, Store};
 
 /// How finely to compute, for the semirings that have a choice.
@@ -30,6 +30,8 @@ impl Precision {
 pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     /// Roughly how many nanoseconds a multiply-add takes.
     const COST: usize;
+    /// The same for making a weight of a slot.
+    const SLOT_COST: usize = 20 * Self::COST;
     /// What estimates of its error are in units of. They charge each operation the rounding of a double, so this is how
     /// much finer it rounds. Zero where it keeps track of its own error.
     const ERROR_UNIT: f64 = 0.0;
@@ -47,6 +49,16 @@ pub(crate) trait Semiring: Clone + Send + Sync + 'static {
     #[inline]
     fn error_of_slot(store: &Store, slot: Slot) -> f64 {
         store.rounding_of(slot)
+    }
+
+    /// The error that its exponent may have brought, in those units.
+    #[inline]
+    fn error_of_exponent(&self) -> f64 {
+        if Self::ERROR_UNIT == 0.0 {
+            0.0
+        } else {
+            rounding_of_exponent(self.upper().rough_exponent()) / Self::ERROR_UNIT
+        }
     }
 
     /// The weight, or a lower bound on it.

@@ -6,6 +6,7 @@ use crate::value::{Slot, Store};
 
 impl Semiring for Twofold {
     const COST: usize = 15;
+    const SLOT_COST: usize = 60_000;
     const ERROR_UNIT: f64 = power_of_two(f64::MANTISSA_DIGITS as i32 - Twofold::BITS as i32);
 
     fn zero() -> Self {

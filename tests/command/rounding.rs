@@ -96,3 +96,18 @@ fn counts_whose_cycles_lose_too_many_digits_between_them_are_refused() {
     assert!((count / (3.0 * 9_999_999.0) - 1.0).abs() < 1e-6, "{count}");
     assert_eq!(sumprod(&["counts", "-", "--of", "c"], &program(20_000)).status.code(), Some(3));
 }
+
+#[test]
+fn a_huge_weight_times_its_inverse_is_one_or_refused() {
+    for (leaf, depth) in [("2", 30), ("2", 62), ("1e300", 52), ("1e300", 75)] {
+        for (state, start) in [("s", "0"), ("sample uniform(0, 1)", "sample uniform(0, 1)")] {
+            let program = format!(
+                "fun t(x, s, d) = if d = 0 then factor([x, x][s]) else (t(x, {state}, d - 1); t(x, s, d - 1));
+                 (t({leaf}, {start}, {depth}); t(1 / {leaf}, {start}, {depth}))"
+            );
+            if depth == 30 || sumprod(&["run", "-"], &program).status.code() != Some(3) {
+                assert_near(json(&["run", "-"], &program)["total"].clone(), 1.0);
+            }
+        }
+    }
+}
