@@ -38,8 +38,8 @@ fn split(number: Wide) -> (f64, f64) {
 }
 
 impl Numbers {
-    pub fn zeros(len: usize) -> Numbers {
-        Numbers { mantissas: vec![0.0; len], exponents: None, errors: vec![0.0; len] }
+    pub fn zeros(len: usize, error: f64) -> Numbers {
+        Numbers { mantissas: vec![0.0; len], exponents: None, errors: vec![error as f32; len] }
     }
 
     /// Readies a number and both sides for each other. `None` if it is too extreme to be kept here.

@@ -92,6 +92,11 @@ enum Setback {
 }
 
 impl Plan {
+    /// False if every weight is a single number.
+    pub fn has_axes(&self) -> bool {
+        self.nonterminals.iter().any(|own| own.has_lanes) || self.rules.iter().any(|rule| rule.schedule.is_some())
+    }
+
     pub fn new(mut fgg: Fgg, mut store: Store, style: Style, watch: &Watch<'_>) -> Result<Plan> {
         let (mut may_turn, mut may_split) = (true, true);
         loop {

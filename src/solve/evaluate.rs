@@ -76,14 +76,17 @@ impl<'a, T: Tensor<Weight: Solve>> Evaluation<'a, T> {
         let batched = (threads > 1 && !self.order.is_batched).then(|| self.order.in_batches(chart));
         let order = batched.as_ref().unwrap_or(self.order);
         self.effort.watch.reserve(chart.source_count() * size_of::<(T::Weight, f64)>())?;
-        self.scalars = vec![(T::Weight::one(), 0.0); chart.source_count()];
+        // A block that is read too early shows by its error.
+        let unset = if order.is_guess { f64::INFINITY } else { 0.0 };
+        self.scalars = vec![(T::Weight::one(), unset); chart.source_count()];
+        self.scalars[chart.block_count()].1 = 0.0;
         let is_scalar_join =
             |rule: &RulePlan| rule.chooses_numbers() && (rule.chosen_count == 2 || rule.range.is_some());
         self.runs = (chart.has_runs() && T::SUM_OF_PRODUCTS.is_some() && self.plan.rules.iter().any(is_scalar_join))
-            .then(|| Runs::new(chart))
+            .then(|| Runs::new(chart, unset))
             .flatten();
         let has_lanes = self.plan.nonterminals.iter().any(|own| own.has_lanes);
-        let has_axes = has_lanes || self.plan.rules.iter().any(|rule| rule.schedule.is_some());
+        let has_axes = self.plan.has_axes();
         self.tensors.resize_with(if has_axes { chart.source_count() } else { 0 }, || None);
         self.convert_chosen_factors()?;
         let last_readers = if has_lanes && self.keep == Keep::Roots { order.last_readers(chart) } else { Vec::new() };

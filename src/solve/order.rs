@@ -29,6 +29,8 @@ pub(crate) struct Order {
     parts: Vec<(Range<u32>, Kind)>,
     /// Whether blocks that do not need each other have been gathered.
     pub is_batched: bool,
+    /// If so, a block may come before one that it needs, and whoever evaluates them must look out for that.
+    pub is_guess: bool,
 }
 
 struct Dependencies<'a> {
@@ -107,6 +109,16 @@ impl Order {
             .filter_map(|rule| rule.schedule.as_ref())
             .any(|schedule| !schedule.block_steps().is_empty());
         Ok(if gains_by_batches { order.in_batches(chart) } else { order })
+    }
+
+    /// In a chart with joins, a block is mostly found after all that it needs, or presumed before. Making sure takes
+    /// a third as long as adding up single numbers does, and there a wrong guess shows at no cost.
+    pub(super) fn guessed(plan: &Plan, chart: &Chart) -> Option<Order> {
+        (chart.has_joins() && !plan.has_axes()).then_some(())?;
+        let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
+        let (mut blocks, presumed): (Vec<u32>, Vec<u32>) = (0..chart.block_count() as u32).partition(is_found);
+        blocks.extend(presumed.iter().rev());
+        Some(Order { parts: vec![(0..blocks.len() as u32, Kind::Sequence)], blocks, is_batched: false, is_guess: true })
     }
 
     /// The blocks of a chain are found in the order of their use, or in its reverse, and then need no search.

@@ -30,8 +30,8 @@ pub(super) struct Runs {
 }
 
 impl Runs {
-    /// `None` if there are more places than links.
-    pub fn new(chart: &Chart) -> Option<Runs> {
+    /// `None` if there are more places than links. Blocks have the error `unset` until they are set.
+    pub fn new(chart: &Chart, unset: f64) -> Option<Runs> {
         let sides =
             Some(chart.sides().each_ref()).filter(|[left, right]| left.len() + right.len() < SHARED as usize)?;
         let (mut links, mut shared) = (vec![[0; 2]; chart.source_count()], Vec::new());
@@ -45,7 +45,7 @@ impl Runs {
                 }
             }
         }
-        Some(Runs { numbers: sides.map(|sources| Numbers::zeros(sources.len())), links, shared })
+        Some(Runs { numbers: sides.map(|sources| Numbers::zeros(sources.len(), unset)), links, shared })
     }
 
     /// False if the weight cannot be kept here.
@@ -126,6 +126,9 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
                 add(self.scale_of(term, self.constant(term.rule)?), 1);
             }
             self.effort.tick(20 + 2 * T::Weight::COST * count)?;
+            if worst == f64::INFINITY && self.order.is_guess {
+                return Err(Halt::Imprecise);
+            }
             self.set_scalar(block, sum, worst + rounding_of_sum(additions));
         }
         Ok(())

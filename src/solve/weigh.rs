@@ -209,6 +209,13 @@ pub(crate) fn weigh<U: Weighed<Wide>>(
     watch: &Watch<'_>,
     user: &mut U,
 ) -> Result<U::Output, Halt> {
+    if let Some(order) = Order::guessed(&compiled.plan, chart) {
+        let job = Job { plan: &compiled.plan, chart, order, keep, watch };
+        match job.in_doubles(&compiled.sums, Wide::of_slot, true, user) {
+            Err(Halt::Imprecise) => {}
+            done => return done,
+        }
+    }
     let job = Job::new(&compiled.plan, chart, keep, watch)?;
     let mut outcome = job.in_doubles(&compiled.sums, Wide::of_slot, true, user);
     if matches!(outcome, Err(Halt::Imprecise)) {

@@ -161,9 +161,9 @@ impl<'a> Search<'a> {
         let (mut terms, mut tails) = (std::mem::take(&mut self.terms), std::mem::take(&mut self.tails));
         // A caller that has joined terms has all its tails joined, so that they can make one run.
         let mut is_joined = vec![false; if tails.is_empty() { 0 } else { self.calls.len() }];
-        tails
-            .iter()
-            .for_each(|&(caller, term)| is_joined[caller as usize] |= self.results(term.last).len() > FEW_RESULTS);
+        for &(caller, term) in &tails {
+            is_joined[caller as usize] = is_joined[caller as usize] || self.results(term.last).len() > FEW_RESULTS;
+        }
         tails.retain(|&(caller, term)| {
             if is_joined[caller as usize] {
                 return true;
