@@ -9,7 +9,7 @@ pub(crate) struct Lists<T> {
 
 impl<T> Default for Lists<T> {
     fn default() -> Self {
-        Self { ends: vec![0], items: Vec::new() }
+        Self::with_capacity(0, 0)
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Newton<'a, R> {
     pub watch: &'a Watch<'a>,
 }
 
-fn product<'a, R: Real + 'a>(coefficient: &R, factors: impl Iterator<Item = &'a R>) -> R {
+pub(super) fn product<'a, R: Real + 'a>(coefficient: &R, factors: impl Iterator<Item = &'a R>) -> R {
     factors.fold(coefficient.clone(), |product, factor| product.times(factor))
 }
 

@@ -1,7 +1,7 @@
 //! Solves in doubles or pairs of them, and measures how far that can be trusted.
 
 use super::lu::Pattern;
-use super::newton::{Approximation, Newton, Outcome, lightened};
+use super::newton::{Approximation, Newton, Outcome, lightened, product};
 use super::{Effort, Halt, Iteration, Solve, System};
 use crate::limits::Stop;
 use crate::number::{Real, Twofold, Wide};
@@ -94,7 +94,7 @@ fn doubts<R: Real>(system: &System<R>, errors: &[f64], Approximation { x, residu
     let share = |error: Wide| R::from_wide(error, f64::MANTISSA_DIGITS as usize);
     let mut doubts: Vec<R> = x.iter().map(|x| x.times(&share(*residual))).collect();
     for ((equation, coefficient, factors), &error) in system.monomials().zip(errors) {
-        let value = factors.iter().fold(coefficient.clone(), |product, &factor| product.times(&x[factor as usize]));
+        let value = product(coefficient, factors.iter().map(|&factor| &x[factor as usize]));
         doubts[equation] = doubts[equation].plus(&value.times(&share(error.min(SMALL_ERROR).into())));
     }
     doubts

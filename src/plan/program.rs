@@ -154,13 +154,18 @@ impl Layout {
 
     /// The relative error of adding up a factor's rows in turn.
     pub fn rounding(&self, factor: Factor<'_>) -> f64 {
-        let entries = factor.rows().enumerate().map(|(row, coordinates)| self.entry(row, coordinates));
-        rounding_of_sum(longest_sum(self.len(factor.slots.len()), entries))
+        rounding_of_sum(longest_sum(self.len(factor.slots.len()), self.entries(factor)))
+    }
+
+    /// The entry that each of a factor's rows adds to.
+    #[inline]
+    pub fn entries(&self, factor: Factor<'_>) -> impl Iterator<Item = usize> + Clone {
+        factor.rows().enumerate().map(|(row, coordinates)| self.entry(row, coordinates))
     }
 
     /// The entry that a row adds to.
     #[inline]
-    pub fn entry(&self, row: usize, coordinates: &[u32]) -> usize {
+    fn entry(&self, row: usize, coordinates: &[u32]) -> usize {
         match self {
             Layout::Scalar => 0,
             Layout::Dense(strides, _) => {

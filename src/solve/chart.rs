@@ -184,23 +184,29 @@ impl Chart {
         self.block_count() as u32 + 1..self.source_count() as u32
     }
 
+    /// A factor's name, and the rule and operand that it serves.
+    #[inline]
+    fn origin(&self, source: u32) -> (u32, RuleId, u32) {
+        self.factors[source as usize - self.block_count() - 1]
+    }
+
     /// The factor that a source is, and the operand that it serves as.
     pub fn factor<'a>(&'a self, plan: &'a Plan, source: u32) -> (Factor<'a>, &'a Operand) {
-        let (name, rule, operand) = self.factors[source as usize - self.block_count() - 1];
+        let (name, rule, operand) = self.origin(source);
         let factors = if name & PLANNED != 0 { &plan.factors } else { &self.found.factors };
         (factors.get(FactorId(name & !(FACTOR | PLANNED))), &plan.rule(rule).operands[operand as usize])
     }
 
     /// The step that walks the rows of the factor that a source is, if that is sparse.
     pub(super) fn walk_over<'a>(&self, plan: &'a Plan, source: u32) -> Option<&'a Step> {
-        let (_, rule, operand) = self.factors[source as usize - self.block_count() - 1];
+        let (_, rule, operand) = self.origin(source);
         let mut steps = plan.rule(rule).schedule.as_ref()?.steps.iter();
         steps.find(|step| step.columns.is_some() && step.inputs[0] == operand as usize)
     }
 
     /// A number for a source that is the same factor in every run that has it.
     pub(super) fn lasting_name(&self, source: u32) -> Option<u32> {
-        let name = self.factors[source as usize - self.block_count() - 1].0 & !FACTOR;
+        let name = self.origin(source).0 & !FACTOR;
         if name & PLANNED != 0 { Some(name) } else { *self.found.shared_numbers.get(name as usize)? }
     }
 

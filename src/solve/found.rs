@@ -43,6 +43,12 @@ impl Found {
         self.calls[self.blocks[block as usize].0 as usize].0
     }
 
+    /// Whether a block is of a nonterminal that is never waited for.
+    #[inline]
+    pub fn is_presumed(&self, plan: &Plan, block: u32) -> bool {
+        plan.nonterminals[self.nonterminal_of(block).index()].is_presumed
+    }
+
     /// Where a step's tables have their factors.
     #[inline]
     pub fn factors_of<'a>(&'a self, plan: &'a Plan, site: &Site) -> &'a Factors {

@@ -115,7 +115,7 @@ impl Order {
     /// a third as long as adding up single numbers does, and there a wrong guess shows at no cost.
     pub(super) fn guessed(plan: &Plan, chart: &Chart) -> Option<Order> {
         (chart.has_joins() && !plan.has_axes()).then_some(())?;
-        let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
+        let is_found = |&block: &u32| !chart.found.is_presumed(plan, block);
         let (mut blocks, presumed): (Vec<u32>, Vec<u32>) = (0..chart.block_count() as u32).partition(is_found);
         blocks.extend(presumed.iter().rev());
         Some(Order { parts: vec![(0..blocks.len() as u32, Kind::Sequence)], blocks, is_batched: false, is_guess: true })

@@ -117,8 +117,7 @@ impl<'a, T: Tensor> Evaluation<'a, T> {
         });
         let len = layout.len(factor.slots.len());
         self.effort.watch.reserve(len * T::ENTRY_BYTES)?;
-        let entries = factor.rows().enumerate().map(|(row, coordinates)| layout.entry(row, coordinates)).zip(weights);
-        let tensor = T::from_entries(len, entries)?;
+        let tensor = T::from_entries(len, layout.entries(factor).zip(weights))?;
         Ok(verdict.get().map(|()| (T::Weight::one(), Some(tensor), error + layout.rounding(factor)))?)
     }
 

@@ -145,7 +145,7 @@ impl<'a, T: Tensor> Walker<'a, T> {
         if matches!(layout, Layout::Sparse) || factor.slots.len() == 1 {
             return Ok(factor.slots[entry.min(factor.slots.len() - 1)].point);
         }
-        let entries = factor.rows().zip(0..).map(|(coordinates, row)| (layout.entry(row as usize, coordinates), row));
+        let entries = layout.entries(factor).zip(0..);
         let index = || Lists::grouped(layout.len(0), entries);
         let rows = match name {
             FactorName::Chosen(source) => &self.rows.entry(source).or_insert_with(index)[entry],

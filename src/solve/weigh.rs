@@ -84,7 +84,7 @@ type Weigh<W> = fn(&Store, Slot, Precision) -> W;
 impl<'a> Job<'a> {
     fn new(plan: &'a Plan, chart: &'a Chart, keep: Keep, watch: &'a Watch<'a>) -> Result<Self, Halt> {
         // A chart with runs is quickly ordered from its small end, and nearly all of it is needed.
-        let is_found = |&block: &u32| !plan.nonterminals[chart.found.nonterminal_of(block).index()].is_presumed;
+        let is_found = |&block: &u32| !chart.found.is_presumed(plan, block);
         let others =
             (0..if keep == Keep::All || chart.has_joins() { chart.block_count() as u32 } else { 0 }).filter(is_found);
         let (roots, is_generous) = (chart.roots.iter().copied(), keep != Keep::All && chart.has_runs());

@@ -25,11 +25,7 @@ fn has_gradient(store: &Store, slot: Slot) -> bool {
 }
 
 fn slots<'a>(factor: Factor<'a>, layout: &'a Layout) -> impl Iterator<Item = (usize, Slot)> + 'a {
-    factor
-        .rows()
-        .zip(factor.slots)
-        .enumerate()
-        .map(|(row, (coordinates, &slot))| (layout.entry(row, coordinates), slot))
+    layout.entries(factor).zip(factor.slots.iter().copied())
 }
 
 fn report_rows(factor: Factor<'_>, layout: &Layout, adjoint: impl Fn(usize) -> Wide, report: &mut impl Derivatives) {

@@ -168,7 +168,9 @@ impl Search<'_> {
             return Some((points, factor));
         }
         let slot = Slot { source: self.evaluate(distribution)?, point: self.found.store.int(points.start) };
-        Some((points, *self.ranges.factors.entry(count).or_insert(self.found.factors.add_number(slot))))
+        let factor = self.found.factors.add_number(slot);
+        self.ranges.factors.insert(count, factor);
+        Some((points, factor))
     }
 
     fn take_singly(&mut self, at: Cursor, source: Value, points: impl Iterator<Item = i64>) {

@@ -42,9 +42,8 @@ pub(super) struct Arithmetic {
 /// A factor's weights, and their relative error.
 pub(super) fn entries_of(factor: Factor<'_>, layout: &Layout, store: &Store) -> (Vec<Wide>, f64) {
     let mut entries = vec![Wide::ZERO; layout.len(factor.slots.len())];
-    for (row, (coordinates, &slot)) in factor.rows().zip(factor.slots).enumerate() {
-        let entry = &mut entries[layout.entry(row, coordinates)];
-        *entry = *entry + store.weight(slot);
+    for (entry, &slot) in layout.entries(factor).zip(factor.slots) {
+        entries[entry] = entries[entry] + store.weight(slot);
     }
     (entries, factor.slots.iter().map(|&slot| store.rounding_of(slot)).fold(0.0, f64::max) + layout.rounding(factor))
 }
